@@ -1,0 +1,113 @@
+import { cloneBytes, copyBytes, u16, u32 } from "./bytes.ts";
+import { WireError } from "./errors.ts";
+import { CLASS_AT, countAt, RDLENGTH_AT, RECORD_FIELDS_SIZE, Section, TTL_AT } from "./header.ts";
+import { NAME, nameLayout, STRING } from "./rdata/layout.ts";
+import { RR } from "./rr.ts";
+import { checkName, expandName, MAX_NAME, readName, skipName } from "./wire-name.ts";
+
+/** Walks the records of a message in place. */
+export class RecordCursor {
+  section: Section = Section.ANSWER;
+  /** Where the current record starts, where its type lies, and where it ends. */
+  start = 0;
+  fields = 0;
+  end: number;
+  private left: number;
+
+  constructor(
+    private readonly wire: Uint8Array,
+    questionEnd: number,
+  ) {
+    this.end = questionEnd;
+    this.left = u16(wire, countAt(Section.ANSWER));
+  }
+
+  /** Moves to the next record of a message that has been checked. False when there is none. */
+  next(): boolean {
+    if (!this.count()) return false;
+    this.moveTo(skipName(this.wire, this.end));
+    return true;
+  }
+
+  /** As `next`, for bytes that nobody has checked. After it, reading the record cannot fail. */
+  checkNext(): boolean {
+    if (!this.count()) return false;
+    this.moveTo(checkName(this.wire, this.end));
+    if (this.rdataAt > this.wire.length || this.end > this.wire.length) throw this.fault("is cut short");
+    // An update leaves the RDATA out when it means a whole RRset (RFC 2136, section 2.4).
+    const layout = this.rdataAt < this.end ? nameLayout(this.type) : undefined;
+    if (!layout) return true;
+    let at = this.rdataAt;
+    for (const step of layout.steps) {
+      if (at >= this.end) throw this.fault("has too little data for its type");
+      if (step === NAME) at = checkName(this.wire, at);
+      else at += step === STRING ? 1 + this.wire[at] : step;
+    }
+    if (at > this.end) throw this.fault("has a name that runs past its end");
+    return true;
+  }
+
+  get type(): number {
+    return u16(this.wire, this.fields);
+  }
+
+  get class(): number {
+    return u16(this.wire, this.fields + CLASS_AT);
+  }
+
+  get ttlAt(): number {
+    return this.fields + TTL_AT;
+  }
+
+  get ttl(): number {
+    return u32(this.wire, this.ttlAt);
+  }
+
+  get rdataAt(): number {
+    return this.fields + RECORD_FIELDS_SIZE;
+  }
+
+  /** The current record, free of the message. */
+  read(): RR {
+    const name = readName(this.wire, this.start);
+    return new RR({ name, type: this.type, class: this.class, ttl: this.ttl, rdata: this.expandRdata() });
+  }
+
+  private expandRdata(): Buffer {
+    const { wire, end } = this;
+    let at = this.rdataAt;
+    const layout = at < end ? nameLayout(this.type) : undefined;
+    if (!layout) return cloneBytes(wire, at, end);
+    const needed = end - at + 2 * MAX_NAME * layout.steps.length;
+    const rdata = needed <= scratch.length ? scratch : Buffer.allocUnsafe(needed);
+    let size = 0;
+    for (const step of layout.steps) {
+      const next = step === NAME ? skipName(wire, at) : at + (step === STRING ? 1 + wire[at] : step);
+      size = step === NAME ? expandName(rdata, size, wire, at) : copyBytes(rdata, size, wire, at, next);
+      at = next;
+    }
+    return cloneBytes(rdata, 0, copyBytes(rdata, size, wire, Math.min(at, end), end));
+  }
+
+  private count(): boolean {
+    while (this.left === 0) {
+      if (this.section === Section.ADDITIONAL) return false;
+      this.section++;
+      this.left = u16(this.wire, countAt(this.section));
+    }
+    this.left--;
+    return true;
+  }
+
+  private moveTo(fields: number): void {
+    this.start = this.end;
+    this.fields = fields;
+    this.end = fields + RECORD_FIELDS_SIZE + u16(this.wire, fields + RDLENGTH_AT);
+  }
+
+  private fault(cause: string): WireError {
+    return new WireError(`the record at byte ${this.start} ${cause}`);
+  }
+}
+
+const scratch = Buffer.alloc(4096);

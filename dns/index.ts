@@ -1,0 +1,26 @@
+// The `coredns-ts/dns` entry. Whatever it exports is promised for good.
+export {
+  Class,
+  classCode,
+  className,
+  Opcode,
+  opcodeCode,
+  opcodeName,
+  Rcode,
+  rcodeCode,
+  rcodeName,
+  Type,
+  typeCode,
+  typeName,
+} from "./codes.ts";
+export { ParseError, WireError } from "./errors.ts";
+export { fitReply } from "./fit.ts";
+export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
+export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName, splitHostPort } from "./ip.ts";
+export { Msg, type MsgFields } from "./msg.ts";
+export { encodeName, fqdn, isSubdomain, joinName, normalizeName, parentName, splitLabels, toASCII } from "./name.ts";
+export { type Edns, type EdnsOption, OptionCode } from "./opt.ts";
+export type { Question } from "./pack.ts";
+export { type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
+export { decodeText, readTextFile } from "./text-file.ts";
+export { ZoneMap, Zones } from "./zones.ts";

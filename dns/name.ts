@@ -1,0 +1,69 @@
+// Names are absolute and in presentation form, with `\.` and `\DDD` escapes (RFC 1035, section 5.1).
+// The functions that compare names take them as `normalizeName` and `Msg.name` give them.
+import { domainToASCII } from "node:url";
+import { cloneBytes } from "./bytes.ts";
+import { ParseError } from "./errors.ts";
+import { MAX_NAME, readName, writeName } from "./wire-name.ts";
+
+const scratch = new Uint8Array(MAX_NAME);
+const BEYOND_ASCII = /[\u0080-\uffff]/;
+
+/** Whether the character at `at` is a dot between labels, and not an escaped one inside a label. */
+function isSeparator(name: string, at: number): boolean {
+  if (name[at] !== ".") return false;
+  let backslashes = 0;
+  while (at > backslashes && name[at - backslashes - 1] === "\\") backslashes++;
+  return backslashes % 2 === 0;
+}
+
+/** The name with its closing dot. */
+export function fqdn(name: string): string {
+  return isSeparator(name, name.length - 1) ? name : `${name}.`;
+}
+
+/** An international name in its `xn--` form (RFC 5891). ASCII labels stay as they are. */
+export function toASCII(name: string): string {
+  if (!BEYOND_ASCII.test(name)) return name;
+  const convert = (label: string): string => {
+    const ascii = BEYOND_ASCII.test(label) ? domainToASCII(label) : label;
+    if (label && !ascii) throw new ParseError(`${JSON.stringify(name)} is not a valid international domain name`);
+    return ascii;
+  };
+  return name.split(".").map(convert).join(".");
+}
+
+/** The one spelling of a name: absolute, lower case, ASCII, and escaped only where it must be. */
+export function normalizeName(name: string): string {
+  writeName(scratch, 0, toASCII(name));
+  return readName(scratch, 0, true);
+}
+
+/** A name as uncompressed wire bytes. */
+export function encodeName(name: string): Buffer {
+  return cloneBytes(scratch, 0, writeName(scratch, 0, name));
+}
+
+/** Whether `name` is `zone` or lies below it. */
+export function isSubdomain(name: string, zone: string): boolean {
+  if (zone === ".") return true;
+  const extra = name.length - zone.length;
+  return name.endsWith(zone) && (extra === 0 || isSeparator(name, extra - 1));
+}
+
+/** The name without its first label. The root has no parent. */
+export function parentName(name: string): string | undefined {
+  if (name === ".") return undefined;
+  let dot = name.indexOf(".");
+  while (dot >= 0 && !isSeparator(name, dot)) dot = name.indexOf(".", dot + 1);
+  return (dot >= 0 && name.slice(dot + 1)) || ".";
+}
+
+/** The labels from left to right, with their escapes. The root has none. */
+export function splitLabels(name: string): string[] {
+  return name.match(/(?:[^.\\]|\\.)+/gs) ?? [];
+}
+
+/** `prefix`, which is one label or several, placed below `zone`. */
+export function joinName(prefix: string, zone: string): string {
+  return zone === "." ? `${prefix}.` : `${prefix}.${zone}`;
+}
