@@ -1,0 +1,44 @@
+import { expect, test } from "vitest";
+import { ConfigError, didYouMean } from "./error.ts";
+
+const at = (source, word) => ({
+  file: "Corefile",
+  line: 4,
+  column: source.indexOf(word) + 1,
+  length: word.length,
+  source,
+});
+
+test("an error shows the place, the reason and the line, and names its plugin once", () => {
+  const error = new ConfigError("unknown policy", at("\t\tpolicy round-robin", "round-robin"));
+  expect(error.inPlugin("proxy").inPlugin("proxy").message.split("\n")).toEqual([
+    "Corefile:4: plugin/proxy: unknown policy",
+    "    4 |         policy round-robin",
+    "      |                ^^^^^^^^^^^",
+  ]);
+});
+
+test.each([
+  ["a tab within the line", "ab\tbad", "ab  bad", 4],
+  ["a control character", "\x1b[2J bad", "\\x1b[2J bad", 8],
+  ["wide characters", "例え bad", "例え bad", 5],
+  ["a long line", `${"x".repeat(500)}bad${"y".repeat(500)}`, `…${"x".repeat(100)}bad${"y".repeat(100)}…`, 101],
+])("the carets line up after %s", (_, source, shown, indent) => {
+  const lines = new ConfigError("no", at(source, "bad")).message.split("\n");
+  expect(lines.slice(1)).toEqual([`    4 | ${shown}`, `      | ${" ".repeat(indent)}^^^`]);
+});
+
+test("a reason stays on one line", () => expect(new ConfigError("a\nb\u202e").message).toBe("a\\x0ab\\u{202e}"));
+
+test.each([
+  ["cahce", "cache"],
+  ["foward", "forward"],
+  ["LOG", "log"],
+  ["round-robin", "round_robin"],
+  ["prom", "prometheus"],
+  ["nosuch", undefined],
+  ["", undefined],
+])("%j is taken for %j", (word, meant) => {
+  const hint = didYouMean(word, ["log", "loop", "cache", "forward", "prometheus", "round_robin"]);
+  expect(hint).toBe(meant ? `; did you mean "${meant}"?` : "");
+});
