@@ -30,6 +30,7 @@ test.each(["./mine.mjs", "C:\\my plugins\\mine.js", "@scope/name", "chart.js/plu
 test.each([
   ["", "plugin.cfg lists no plugin"],
   ["audit: ./audit.mjs", "plugin.cfg:1: expected NAME:MODULE"],
+  ['audit:"./my plugins/audit.mjs"', "quote the whole word"],
   ["inclde builtin", 'did you mean "include"?'],
   ["include other.cfg", 'expected "include builtin"'],
   ["include builtin\ninclude builtin", "plugin.cfg:2: the built-in plugins are already included"],

@@ -77,6 +77,7 @@ function parseEntry(word: Token, folder: string, builtin: readonly PluginEntry[]
   }
   const [, name, module] = match;
   if (name === "import") throw tokenError(word, '"import" is part of the Corefile syntax; choose another name');
+  if (/^["']/.test(module)) throw tokenError(word, 'quote the whole word, as in "audit:./my plugins/audit.mjs"');
   if (GO_IMPORT_PATH.test(module)) {
     const advice = builtin.some((entry) => entry.name === name)
       ? `write ${name}:${name} for the built-in plugin`
