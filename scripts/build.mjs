@@ -15,6 +15,7 @@ try {
   const outdated = changed("node_modules/.package-lock.json") + SLACK_MS < changed("package-lock.json");
   if (outdated || !changed("node_modules/typescript")) run("npm", "ci", "--include=dev", "--ignore-scripts");
   rmSync("dist", { recursive: true, force: true });
+  run(process.execPath, "scripts/build-native.mjs");
   run("node_modules/.bin/tsc");
   chmodSync("dist/core/cli/coredns.js", 0o755);
 } catch (error) {

@@ -1,6 +1,7 @@
 import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
 import { isIPv6 } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { plain } from "./address.ts";
 import {
   asError,
   type ConnectOptions,
@@ -23,10 +24,6 @@ function socketFor(ip: string): Socket {
 function hasRoom(socket: Socket): boolean {
   const queued = socket.getSendQueueCount();
   return queued === 0 || (queued < MAX_QUEUED_DATAGRAMS && socket.getSendQueueSize() < MAX_QUEUED_BYTES);
-}
-
-function plain(address: string): string {
-  return address.includes(":") ? address.replace(/^::ffff:(?=\d+\.)|%.*/g, "") : address;
 }
 
 class Peer implements UdpPeer {
@@ -151,6 +148,7 @@ export class DgramConnection implements UdpConnection {
   }
 
   private connect(): void {
+    enlargeBuffers(this.socket);
     try {
       this.socket.connect(this.options.port, this.options.ip);
     } catch (thrown) {
@@ -165,7 +163,7 @@ export class DgramConnection implements UdpConnection {
 
   private receive(bytes: Buffer): void {
     try {
-      this.options.onMessage(bytes);
+      if (this.state !== "closed") this.options.onMessage(bytes);
     } catch (thrown) {
       this.options.onError(asError(thrown));
     }

@@ -46,7 +46,13 @@ export interface UdpConnection {
   close(): void;
 }
 
-/** Asked of the kernel for a listener, so that a burst survives a garbage collection. The kernel may grant less. */
+export interface Driver {
+  readonly name: "native" | "node:dgram";
+  listen(options: ListenOptions): Promise<UdpListener>;
+  connect(options: ConnectOptions): UdpConnection;
+}
+
+/** Asked of the kernel, so that a burst survives a garbage collection. The kernel may grant less. */
 export const SOCKET_BUFFER_BYTES = 4 << 20;
 
 /** What may wait behind one socket's full send buffer. More is dropped. */
