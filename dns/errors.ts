@@ -7,3 +7,18 @@ export class WireError extends Error {
 export class ParseError extends Error {
   override readonly name = "ParseError";
 }
+
+const MAX_QUOTED = 80;
+
+/** @internal A user's value for an error message: on one line, and short. */
+export function quote(value: unknown): string {
+  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "a list" : "an object";
+  if (typeof value !== "string") return String(value);
+  return JSON.stringify(value.length > MAX_QUOTED ? `${value.slice(0, MAX_QUOTED)}...` : value);
+}
+
+/** @internal What was thrown, with `place` before its message if it is a `ParseError`. */
+export function placed(error: unknown, place: string): unknown {
+  if (error instanceof ParseError) error.message = `${place}${error.message}`;
+  return error;
+}

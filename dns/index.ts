@@ -1,4 +1,6 @@
 // The `coredns-ts/dns` entry. Whatever it exports is promised for good.
+
+export { canonicalName, canonicalRdata, compareNames, compareRecords } from "./canonical.ts";
 export {
   Class,
   classCode,
@@ -20,7 +22,9 @@ export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName,
 export { Msg, type MsgFields } from "./msg.ts";
 export { encodeName, fqdn, isSubdomain, joinName, normalizeName, parentName, splitLabels, toASCII } from "./name.ts";
 export { type Edns, type EdnsOption, OptionCode } from "./opt.ts";
+export * from "./options.ts";
 export type { Question } from "./pack.ts";
-export { type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
+export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
+export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
 export { ZoneMap, Zones } from "./zones.ts";

@@ -2,7 +2,7 @@ import { copyBytes, lowerByte } from "./bytes.ts";
 import { ParseError, WireError } from "./errors.ts";
 
 export const MAX_NAME = 255;
-const MAX_LABEL = 63;
+export const MAX_LABEL = 63;
 const MAX_POINTERS = 127;
 const HEADER_SIZE = 12;
 export const POINTER = 0xc0;
