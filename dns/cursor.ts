@@ -92,7 +92,7 @@ export class RecordCursor {
   private count(): boolean {
     while (this.left === 0) {
       if (this.section === Section.ADDITIONAL) return false;
-      this.section++;
+      this.section = (this.section + 1) as Section;
       this.left = u16(this.wire, countAt(this.section));
     }
     this.left--;
