@@ -76,7 +76,7 @@ const cases = {
     const joined = await Promise.all(workers.map((worker) => once(worker, "message")));
     const reply = await ask({ port: probe.port });
     for (const worker of workers) worker.process.kill();
-    return [...joined.flat(), reply];
+    return [...joined.map(([outcome]) => outcome), reply];
   },
 
   async member(port) {
