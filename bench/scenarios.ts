@@ -1,0 +1,63 @@
+import { DEFAULT_NAMES, type Scenario } from "./scenario.ts";
+import { coredns, dnsdist, unbound } from "./servers.ts";
+import { bytesPerEntry, cpuAdded, cpuRatio, firstAnswer, resident } from "./targets.ts";
+
+const FORWARD = "forward . {$UPSTREAM}";
+const CACHING = ["loadbalance", "cache", FORWARD];
+const MANY = 500_000;
+
+export const SCENARIOS: readonly Scenario[] = [
+  {
+    name: "cache",
+    title: "loadbalance, cache and forward; 5,000 names, all hits",
+    measure: "hits",
+    contenders: [coredns(CACHING), unbound(), dnsdist({ cache: true })],
+    targets: [cpuRatio("Unbound", 1), cpuRatio("dnsdist", 1)],
+  },
+  {
+    name: "forward",
+    title: "forward alone, to Knot",
+    measure: "queries",
+    contenders: [coredns([FORWARD]), dnsdist()],
+    targets: [cpuRatio("dnsdist", 1.5)],
+  },
+  {
+    name: "log",
+    title: "cache hits, with log to a file",
+    measure: "hits",
+    contenders: [coredns(["log {", "output queries.log", "}", ...CACHING]), coredns(CACHING, { label: "no log" })],
+    targets: [cpuAdded("no log", 3)],
+  },
+  {
+    name: "large",
+    title: "cache hits among 500,000 names",
+    measure: "hits",
+    contenders: [
+      coredns(["loadbalance", "cache {", "success 512000", "}", FORWARD], { names: MANY }),
+      coredns(CACHING, { label: "5,000 names" }),
+    ],
+    targets: [cpuRatio("5,000 names", 1.3), bytesPerEntry("5,000 names", MANY - DEFAULT_NAMES, 400)],
+  },
+  {
+    name: "dgram",
+    title: "cache hits on node:dgram",
+    measure: "hits",
+    contenders: [coredns(CACHING, { env: { COREDNS_NATIVE: "0" } }), unbound()],
+    targets: [cpuRatio("Unbound", 2)],
+  },
+  {
+    name: "tcp",
+    title: "cache hits over pipelined TCP",
+    measure: "hits",
+    transport: "tcp",
+    contenders: [coredns(CACHING), unbound()],
+    targets: [cpuRatio("Unbound", 1.5)],
+  },
+  {
+    name: "idle",
+    title: "start, one answer, and rest",
+    measure: "start",
+    contenders: [coredns(CACHING), unbound()],
+    targets: [firstAnswer(300), resident(70)],
+  },
+];
