@@ -1,7 +1,7 @@
 import type { Site } from "./scenario.ts";
 
 const CONCURRENCY = ["-c", 4, "-q", 100];
-/** dnsperf 2.10 counts replies as lost when several share an HTTP/2 connection, so each query has one to itself. */
+/** dnsperf 2.10 counts replies as lost when they share an HTTP/2 connection. One for each query makes that rare. */
 const DOH_CONCURRENCY = ["-c", 16, "-q", 16];
 const TIMEOUT_SECONDS = 2;
 /** The share of queries that may be lost, or go unanswered when the run ends. */
