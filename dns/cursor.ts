@@ -47,6 +47,12 @@ export class RecordCursor {
     return true;
   }
 
+  /** Moves to the next record of this type in this section. False when there is none. */
+  find(section: Section, type: number): boolean {
+    while (this.next() && this.section <= section) if (this.section === section && this.type === type) return true;
+    return false;
+  }
+
   get type(): number {
     return u16(this.wire, this.fields);
   }

@@ -28,3 +28,5 @@ export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
 export { ZoneMap, Zones } from "./zones.ts";
+export { FrameReader, frameMessages } from "./framing.ts";
+export { SingleFlight } from "./single-flight.ts";

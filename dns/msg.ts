@@ -234,6 +234,15 @@ export class Msg {
     return u16(this.wire, countAt(Section.ADDITIONAL)) - (this.hasEdns ? 1 : 0);
   }
 
+  /** Whether the answer section has a record of this type, without parsing it. `Type.ANY` matches any. */
+  hasAnswer(type: number): boolean {
+    return type === Type.ANY ? this.answerCount > 0 : this.cursor().find(Section.ANSWER, type);
+  }
+
+  hasAuthority(type: number): boolean {
+    return this.authorityCount > 0 && this.cursor().find(Section.AUTHORITY, type);
+  }
+
   get answers(): readonly RR[] {
     return this.parsed()[Section.ANSWER];
   }
@@ -253,6 +262,11 @@ export class Msg {
 
   get edns(): opt.Edns | undefined {
     return this.hasEdns ? opt.readOpt(this.wire, this.optAt) : undefined;
+  }
+
+  /** @internal */
+  get ednsVersion(): number {
+    return this.hasEdns ? this.wire[this.optAt + opt.OPT_VERSION_AT] : 0;
   }
 
   /** DNSSEC OK. */

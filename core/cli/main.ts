@@ -1,0 +1,79 @@
+import { buffer } from "node:stream/consumers";
+import { decodeText } from "../../dns/index.ts";
+import { ConfigError } from "../config/error.ts";
+import { messageOf } from "../contract/handler.ts";
+import type { LogFormat } from "../log/logger.ts";
+import { standardOutput } from "../log/standard-output.ts";
+import { Instance } from "../server/instance.ts";
+import { VERSION } from "../server/plugins.ts";
+import { readPlugins, type Source } from "../server/source.ts";
+import { describeFlags, type Parsed, parseFlags } from "./flags.ts";
+import { type OnReload, serve } from "./serve.ts";
+
+const FLAGS = {
+  conf: { value: "FILE", help: 'the Corefile, or "stdin" (default: ./Corefile)' },
+  "dns.port": { value: "PORT", alias: "p", help: "the port of server blocks that name none (default: 53)" },
+  "plugin-cfg": { value: "FILE", help: "the plugin list (default: plugin.cfg beside the Corefile, or the built-in)" },
+  pidfile: { value: "FILE", help: "write the process ID to this file" },
+  "log-format": { value: "FORMAT", help: "text or json (default: text)" },
+  quiet: { help: "print nothing at start" },
+  validate: { help: "check the Corefile and the files that it names, and exit with 0 or 1" },
+  plugins: { help: "list the plugins, in the order of the chain" },
+  version: { help: "print the version" },
+  help: { alias: "h", help: "print this" },
+};
+
+type Flags = Parsed<keyof typeof FLAGS>["flags"];
+
+function print(stream: NodeJS.WriteStream, text: string): Promise<void> {
+  return new Promise((resolve) => stream.on("error", () => resolve()).write(text, () => resolve()));
+}
+
+async function sourceOf(flags: Flags): Promise<Source> {
+  const port = flags["dns.port"];
+  if (port !== undefined && !(/^\d+$/.test(port) && Number(port) <= 0xffff)) {
+    throw new ConfigError(`-dns.port takes a port from 0 to 65535, not "${port}"`);
+  }
+  const corefile = flags.conf === "stdin" ? decodeText(await buffer(process.stdin)) : undefined;
+  return { conf: flags.conf, corefile, pluginCfg: flags["plugin-cfg"], port: port === undefined ? port : Number(port) };
+}
+
+function logFormatOf(flags: Flags): LogFormat {
+  const format = flags["log-format"] ?? "text";
+  if (format !== "text" && format !== "json") throw new ConfigError(`-log-format takes text or json, not "${format}"`);
+  return format;
+}
+
+async function run(args: readonly string[], onReload: OnReload): Promise<void> {
+  const { flags, words } = parseFlags(args, FLAGS);
+  if (words.length > 0) throw new ConfigError(`unexpected argument "${words[0]}"; name a Corefile with -conf FILE`);
+  if (flags.help) return print(process.stdout, `Usage: coredns [FLAGS]\n\n${describeFlags(FLAGS)}`);
+  if (flags.version) return print(process.stdout, `coredns-ts ${VERSION}\n`);
+  const source = await sourceOf(flags);
+  if (flags.plugins) {
+    const names = readPlugins(source).map(({ name }) => `${name}\n`);
+    return print(process.stdout, names.join(""));
+  }
+
+  const logFormat = logFormatOf(flags);
+  const sink = standardOutput(logFormat);
+  const instance = new Instance({ source, sink, logFormat });
+  try {
+    if (!flags.validate) return await serve(instance, { pidfile: flags.pidfile, isQuiet: !!flags.quiet, onReload });
+    await instance.load();
+    if (!flags.quiet) instance.log.line("The configuration is valid.");
+  } finally {
+    await sink.flush();
+  }
+}
+
+/** Runs the command, and gives its exit code. */
+export async function main(args: readonly string[], onReload: OnReload): Promise<number> {
+  try {
+    await run(args, onReload);
+    return 0;
+  } catch (error) {
+    await print(process.stderr, `${messageOf(error)}\n`);
+    return 1;
+  }
+}

@@ -1,0 +1,52 @@
+// The `coredns-ts` entry: the plugin API, and `start` for embedding. Whatever it exports is promised for good.
+export { type ReplyClass, type ReplyKind, replyClass, replyKind } from "../request/classify.ts";
+export { Recorder } from "../request/recorder.ts";
+export { Request } from "../request/request.ts";
+export {
+  CapturingWriter,
+  type Client,
+  EditingWriter,
+  type ResponseWriter,
+  type Transport,
+} from "../request/writer.ts";
+export type { Key } from "./config/corefile.ts";
+export type { Directive } from "./config/directive.ts";
+export { ConfigError, didYouMean, type Place } from "./config/error.ts";
+export { type Context, type Guard, perSite, type Resolution, type Site } from "./contract/context.ts";
+export type {
+  BlockInfo,
+  Controller,
+  Group,
+  Hook,
+  HttpHandler,
+  ListenAddress,
+  PluginModule,
+  Resource,
+  ServerControl,
+} from "./contract/controller.ts";
+export { Fallthrough } from "./contract/fallthrough.ts";
+export {
+  after,
+  clientWrite,
+  failure,
+  type Handler,
+  type HandlerFunc,
+  implicitReply,
+  messageOf,
+  nextOrFailure,
+  type Plugin,
+  PluginError,
+  REFUSED,
+  type Result,
+  SUCCESS,
+} from "./contract/handler.ts";
+export { implementing, type MetadataProvider, type Readiness } from "./contract/interfaces.ts";
+export type { DataSource, Version } from "./contract/provenance.ts";
+export type { BlockSettings, ListenerSettings, Signer, Verdict, Verifier, View } from "./contract/settings.ts";
+export { BufferedSink } from "./log/buffered-sink.ts";
+export type { LogFields, LogFormat, Logger, LogSink } from "./log/logger.ts";
+export type { GaugeInfo, MetricInfo, Metrics, Reading } from "./metrics/metrics.ts";
+export { type Counter, type Family, type Histogram, type Labels, TIME_BUCKETS } from "./metrics/series.ts";
+export type { InlinePlugin } from "./server/plugins.ts";
+export { type Server, type StartOptions, start } from "./server/start.ts";
+export { connectUdp, type UdpConnection } from "./udp/index.ts";

@@ -1,0 +1,195 @@
+import type { Block, Key } from "../config/corefile.ts";
+import type { Site } from "../contract/context.ts";
+import type { HttpHandler, ListenAddress, Resource, ServerControl } from "../contract/controller.ts";
+import { type Handler, messageOf, type Plugin } from "../contract/handler.ts";
+import { DataSource } from "../contract/provenance.ts";
+import { BlockSettings, type Verifier } from "../contract/settings.ts";
+import type { Logger } from "../log/logger.ts";
+import { Metrics, type Snapshot, type Totals } from "../metrics/metrics.ts";
+import { buildChain, type FaultListener } from "./chain.ts";
+import type { DispatchRules } from "./dispatcher.ts";
+import { type EndpointPlan, planEndpoints } from "./endpoints.ts";
+import type { Holds } from "./holds.ts";
+import { HttpEndpoint } from "./http.ts";
+import type { InFlight } from "./in-flight.ts";
+import { type Phase, PluginSetup } from "./plugin-setup.ts";
+import { type KnownPlugin, unknownDirective, VERSION } from "./plugins.ts";
+import { readCorefile, readPlugins, type Source } from "./source.ts";
+import { type Peers, Topics } from "./topics.ts";
+
+/** What a configuration needs of the server that runs it. */
+export interface Host {
+  readonly log: Logger;
+  readonly totals: Totals;
+  readonly holds: Holds;
+  readonly inFlight: InFlight;
+  readonly peers: Peers;
+  readonly onFault: FaultListener;
+  /** Puts something around every handler of every block. */
+  readonly wrap?: (handler: Handler) => Handler;
+  declareMetrics(metrics: Metrics): void;
+  addresses(): readonly ListenAddress[];
+  reload(): Promise<boolean>;
+  fail(error: Error): void;
+}
+
+/** A server block while its plugins are set up. */
+export class BlockDraft {
+  readonly settings: BlockSettings = new BlockSettings();
+  readonly plugins: Plugin[] = [];
+  readonly wrappers: ((handler: Handler) => Handler)[] = [];
+  readonly sites: Site[] = [];
+  handlers: readonly Handler[] = [];
+
+  constructor(
+    readonly keys: readonly Key[],
+    readonly fingerprint: string,
+  ) {}
+}
+
+/** One load of a Corefile, from its setup to its shutdown. Loading has no effect outside. */
+export class Configuration {
+  readonly log: Logger;
+  readonly metrics: Metrics;
+  readonly topics: Topics;
+  readonly control: ServerControl;
+  /** What `Controller.shared` keeps. */
+  readonly values: Map<string, unknown> = new Map();
+  blocks: readonly BlockDraft[] = [];
+  endpoints: readonly EndpointPlan[] = [];
+  isDebug = false;
+  workers = 1;
+
+  private readonly source = new DataSource();
+  private readonly verifiers: Verifier[] = [];
+  private readonly turnedAway: DispatchRules["turnedAway"][number][] = [];
+  private readonly setups: PluginSetup[] = [];
+  private readonly wanted = new Map<string, { readonly resource: Resource; readonly by: PluginSetup }>();
+  private readonly httpRoutes = new Map<HttpEndpoint, Map<string, HttpHandler>>();
+  // What must be undone, which after a failed start is only a part.
+  private readonly acquired: string[] = [];
+  private readonly started: PluginSetup[] = [];
+
+  private constructor(
+    private readonly host: Host,
+    source: Source,
+    digest: string,
+    isReload: boolean,
+  ) {
+    this.log = host.log;
+    this.topics = new Topics(host.peers);
+    const group = this.topics.forPlugin("");
+    this.metrics = new Metrics(host.totals, () => group.ask<Snapshot[]>("metrics"));
+    group.answer("metrics", () => this.metrics.snapshot());
+    host.declareMetrics(this.metrics);
+    this.control = {
+      version: VERSION,
+      isReload,
+      digest,
+      readDigest: () => readCorefile(source).digest,
+      blocks: () => this.blocks,
+      addresses: () => host.addresses(),
+      reload: () => host.reload(),
+      fail: (error) => host.fail(error),
+      enableDebug: () => (this.isDebug = true),
+      useWorkers: (count) => (this.workers = Math.max(this.workers, count)),
+      addVerifier: (verifier) => this.verifiers.push(verifier),
+      onTurnedAway: (listener) => this.turnedAway.push(listener),
+    };
+  }
+
+  /** Reads and checks everything. Throws a `ConfigError` that says what is wrong. */
+  static async load(source: Source, host: Host, isReload: boolean): Promise<Configuration> {
+    const known = readPlugins(source);
+    const { blocks, digest } = readCorefile(source);
+    const configuration = new Configuration(host, source, digest, isReload);
+    await configuration.setUp(blocks, known);
+    return configuration;
+  }
+
+  hold<T extends Resource>(key: string, create: () => T, by: PluginSetup): T {
+    const entry = this.wanted.get(key) ?? { resource: this.host.holds.find(key) ?? create(), by };
+    this.wanted.set(key, entry);
+    return entry.resource as T;
+  }
+
+  serveHttp({ host, port }: { host: string; port: number }, path: string, handler: HttpHandler, by: PluginSetup): void {
+    // Node would ask the resolver, which may be this very server, and may be told ::1.
+    const address = host === "localhost" ? "127.0.0.1" : host;
+    const create = (): HttpEndpoint => new HttpEndpoint(address, port, by.directives[0].place, this.log);
+    const endpoint = this.hold(`HTTP ${address} ${port}`, create, by);
+    const routes = this.httpRoutes.get(endpoint) ?? new Map();
+    if (!routes.has(path)) routes.set(path, handler);
+    this.httpRoutes.set(endpoint, routes);
+  }
+
+  /** Opens what the plugins hold, and runs their `onStartup`. Whether or not that works, `shutDown` undoes it. */
+  async startUp(): Promise<void> {
+    for (const [key, { resource, by }] of this.wanted) {
+      await by.attempt(() => this.host.holds.acquire(key, resource));
+      this.acquired.push(key);
+    }
+    for (const setup of this.setups) {
+      this.started.push(setup);
+      await setup.require("startup");
+    }
+  }
+
+  beginServing(): void {
+    for (const [endpoint, routes] of this.httpRoutes) endpoint.routes = routes;
+    this.announce("serving");
+  }
+
+  /** No new query comes to this configuration, and nothing that it answers may be cached. */
+  endServing(): void {
+    this.source.retire();
+    this.announce("replaced");
+  }
+
+  async announce(phase: Phase): Promise<void> {
+    await Promise.all(this.started.map((setup) => setup.announce(phase)));
+  }
+
+  async shutDown(): Promise<void> {
+    for (const setup of this.started.splice(0).reverse()) await setup.announce("shutdown");
+    for (const key of this.acquired.splice(0).reverse()) {
+      await this.host.holds.release(key).catch((error) => this.log.error(messageOf(error)));
+    }
+  }
+
+  private async setUp(blocks: readonly Block[], known: readonly KnownPlugin[]): Promise<void> {
+    const directives = blocks.flatMap((block) => block.directives);
+    const stranger = directives.find((directive) => !known.some(({ name }) => name === directive.name));
+    if (stranger) throw unknownDirective(stranger, known);
+    const used = known.filter(({ name }) => directives.some((directive) => directive.name === name));
+    const modules = await Promise.all(used.map((plugin) => plugin.load()));
+
+    const drafts = blocks.map((block) => new BlockDraft(block.keys, block.fingerprint));
+    for (const [b, block] of blocks.entries()) {
+      for (const [p, { name }] of used.entries()) {
+        const own = block.directives.filter((directive) => directive.name === name);
+        if (own.length === 0) continue;
+        const setup = new PluginSetup(name, own, drafts[b], this);
+        this.setups.push(setup);
+        await setup.attempt(async () => {
+          await modules[p].setup(setup);
+          for (const directive of own) directive.finish();
+        });
+      }
+    }
+    await this.link(drafts);
+  }
+
+  private async link(drafts: readonly BlockDraft[]): Promise<void> {
+    const { inFlight, onFault, wrap } = this.host;
+    const routed = drafts.map((draft) => {
+      const chain = buildChain(draft.plugins, wrap ? [...draft.wrappers, wrap] : draft.wrappers, onFault);
+      draft.handlers = chain.handlers;
+      return { keys: draft.keys, settings: draft.settings, sites: draft.sites, first: chain.first };
+    });
+    const { verifiers, turnedAway, source } = this;
+    this.endpoints = planEndpoints(routed, { inFlight, verifiers, turnedAway, source, onFault });
+    this.blocks = drafts;
+    for (const setup of this.setups) await setup.require("linked");
+  }
+}

@@ -1,0 +1,52 @@
+import { fitReply, type Msg, Rcode } from "../../dns/index.ts";
+import { replyLimit } from "../../request/request.ts";
+import type { Client, ResponseWriter } from "../../request/writer.ts";
+import { implicitReply, type Result } from "../contract/handler.ts";
+import type { Signer } from "../contract/settings.ts";
+import type { Channel } from "../transport/transport.ts";
+
+/** One query and its reply: the writer at the top of every chain. */
+export class Exchange implements ResponseWriter {
+  private hasReplied = false;
+  private isOver = false;
+
+  constructor(
+    readonly query: Msg,
+    private readonly channel: Channel,
+    private readonly signer: Signer | undefined,
+  ) {}
+
+  get client(): Client {
+    return this.channel.client;
+  }
+
+  /** Only a transfer gets several messages, and only on a stream. It aborts when the client is gone. */
+  get stream(): AbortSignal | undefined {
+    return this.query.isTransfer ? this.channel.stream : undefined;
+  }
+
+  writeMsg(reply: Msg): void | Promise<void> {
+    if (this.isOver || (this.hasReplied && !this.stream)) return;
+    const { query, signer } = this;
+    const fitted = fitReply(query, reply, replyLimit(this.client, query) - (signer?.overhead ?? 0));
+    const sent = signer ? signer.sign(fitted) : fitted;
+    this.hasReplied = true;
+    return this.channel.send(sent);
+  }
+
+  /** Writes what the chain left to the server. A transfer that fails half way ends in an error (RFC 5936, 2.2). */
+  finish(result: Result): void {
+    if (this.isOver) return;
+    try {
+      const reply = this.hasReplied && !this.stream ? undefined : implicitReply(this.query, result);
+      if (reply) this.writeMsg(reply);
+    } finally {
+      this.isOver = true;
+      this.channel.end();
+    }
+  }
+
+  abandon(): void {
+    this.finish([Rcode.SERVFAIL, null]);
+  }
+}

@@ -1,0 +1,190 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { ListenAddress } from "../contract/controller.ts";
+import { type Handler, messageOf } from "../contract/handler.ts";
+import { type LogFormat, Logger, type LogSink } from "../log/logger.ts";
+import { Metrics, Totals } from "../metrics/metrics.ts";
+import type { Counter } from "../metrics/series.ts";
+import type { FaultListener } from "./chain.ts";
+import { Configuration, type Host } from "./configuration.ts";
+import { Faults } from "./faults.ts";
+import { Holds } from "./holds.ts";
+import { InFlight } from "./in-flight.ts";
+import { Listeners } from "./listeners.ts";
+import type { Source } from "./source.ts";
+import type { Peers } from "./topics.ts";
+
+/** How long a stop waits for the queries in flight. */
+const DRAIN_MS = 5000;
+
+const PANICS = { name: "coredns_panics_total", help: "Exceptions that the server recovered from." };
+const RELOAD_FAILURES = { name: "coredns_reload_failed_total", help: "Reloads that failed and changed nothing." };
+
+export interface InstanceOptions {
+  readonly source: Source;
+  readonly sink: LogSink;
+  readonly logFormat?: LogFormat;
+  /** False for a server that is asked in-process, and opens no DNS port. */
+  readonly listens?: boolean;
+  readonly peers?: Peers;
+  /** Puts something around every handler of every block. */
+  readonly wrap?: (handler: Handler) => Handler;
+}
+
+/** A configuration that has started beside the running one. Exactly one of the methods must be called. */
+export interface Prepared {
+  commit(): void;
+  abort(): Promise<void>;
+}
+
+/** A server in one process: the configuration that runs, and what outlives it. */
+export class Instance implements Host {
+  readonly log: Logger;
+  readonly totals: Totals = new Totals();
+  readonly holds: Holds = new Holds();
+  readonly inFlight: InFlight;
+  readonly peers: Peers;
+  readonly onFault: FaultListener;
+  readonly wrap: InstanceOptions["wrap"];
+  /** Resolves when the server has stopped, to the error that stopped it if one did. */
+  readonly stopped: Promise<Error | undefined>;
+  running: Configuration | undefined = undefined;
+
+  private source: Source;
+  private readonly listeners: Listeners;
+  private readonly reloadFailures: Counter;
+  private readonly retiring = new Set<Promise<void>>();
+  /** Changes of configuration take turns. */
+  private turn: Promise<unknown> = Promise.resolve();
+  private stopping: Promise<void> | undefined = undefined;
+  private onStopped: (error: Error | undefined) => void = () => {};
+
+  constructor(private readonly options: InstanceOptions) {
+    this.source = options.source;
+    this.wrap = options.wrap;
+    this.log = new Logger(options.sink, options.logFormat ?? "text", () => this.running?.isDebug ?? false);
+    const own = new Metrics(this.totals, async () => []);
+    this.onFault = new Faults(this.log, own.counter(PANICS).with()).report;
+    this.reloadFailures = own.counter(RELOAD_FAILURES).with();
+    this.inFlight = new InFlight((thrown) => this.onFault("", thrown));
+    this.peers = options.peers ?? { size: 1, isLeader: true, askAll: (topic, payload) => this.answer(topic, payload) };
+    this.listeners = new Listeners(this.log, this.peers.size > 1);
+    this.stopped = new Promise((resolve) => (this.onStopped = resolve));
+  }
+
+  declareMetrics(metrics: Metrics): void {
+    metrics.counter(PANICS);
+    metrics.counter(RELOAD_FAILURES);
+  }
+
+  addresses(): readonly ListenAddress[] {
+    return this.listeners.addresses;
+  }
+
+  /** This process's answers to a question for the whole group. */
+  async answer(topic: string, payload: unknown): Promise<unknown[]> {
+    return this.running?.topics.answer(topic, payload) ?? [];
+  }
+
+  /** Reads and checks the Corefile, with no effect outside. */
+  load(source: Source = this.source): Promise<Configuration> {
+    return Configuration.load(source, this, this.running !== undefined);
+  }
+
+  /** Starts a configuration and opens its ports, or throws and leaves all as it was. */
+  async prepare(next: Configuration): Promise<Prepared> {
+    try {
+      await next.startUp();
+      const ports = await this.listeners.prepare(this.options.listens === false ? [] : next.endpoints, next.metrics);
+      return {
+        commit: () => {
+          ports.commit();
+          this.replaceWith(next);
+        },
+        abort: async () => {
+          await ports.abort();
+          await next.shutDown();
+        },
+      };
+    } catch (error) {
+      await next.shutDown();
+      throw error;
+    }
+  }
+
+  /** Loads and runs the Corefile, all or nothing. Throws if it is nothing. */
+  apply(changes: Source = {}, loaded?: Configuration): Promise<void> {
+    return this.inTurn(async () => {
+      if (this.stopping) throw new Error("the server is stopping");
+      const source = { ...this.source, ...changes };
+      (await this.prepare(loaded ?? (await this.load(source)))).commit();
+      this.source = source;
+    });
+  }
+
+  /** As `apply`, with the outcome logged and counted. */
+  async reapply(changes?: Source): Promise<void> {
+    this.log.info("Reloading");
+    try {
+      await this.apply(changes);
+      this.log.info("Reloading complete");
+    } catch (error) {
+      this.reloadFailures.inc();
+      this.log.report(`Reload failed, and the old configuration stays: ${messageOf(error)}`);
+      throw error;
+    }
+  }
+
+  reload(): Promise<boolean> {
+    return this.reapply().then(
+      () => true,
+      () => false,
+    );
+  }
+
+  fail(error: Error): void {
+    this.stop(error);
+  }
+
+  stop(cause?: Error): Promise<void> {
+    this.stopping ??= this.wind(cause);
+    return this.stopping;
+  }
+
+  /** Runs `work` when no other change of configuration is under way. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.turn.then(work);
+    this.turn = done.catch(() => {});
+    return done;
+  }
+
+  private replaceWith(next: Configuration): void {
+    const old = this.running;
+    this.running = next;
+    old?.endServing();
+    next.beginServing();
+    if (!old) return;
+    const retired = this.inFlight.drained().then(() =>
+      this.inTurn(async () => {
+        await old.shutDown();
+        await this.listeners.closeRetired();
+        this.retiring.delete(retired);
+      }),
+    );
+    this.retiring.add(retired);
+  }
+
+  private async wind(cause: Error | undefined): Promise<void> {
+    await this.turn;
+    if (!cause) await this.running?.announce("stopping");
+    const patience = new AbortController();
+    await Promise.race([this.inFlight.drained(), delay(cause ? 0 : DRAIN_MS, undefined, patience)]);
+    patience.abort();
+    this.running?.endServing();
+    this.inFlight.abandonAll();
+    await this.listeners.close();
+    this.inFlight.abandonAll();
+    await Promise.all(this.retiring);
+    await this.running?.shutDown();
+    this.onStopped(cause);
+  }
+}

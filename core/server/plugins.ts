@@ -1,0 +1,94 @@
+import { existsSync, readFileSync } from "node:fs";
+import { register } from "node:module";
+import { dirname, extname, isAbsolute, join, resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { readTextFile } from "../../dns/index.ts";
+import type { Directive } from "../config/directive.ts";
+import { ConfigError, didYouMean } from "../config/error.ts";
+import { type PluginEntry, parsePluginList } from "../config/plugin-list.ts";
+import type { PluginModule } from "../contract/controller.ts";
+import { messageOf } from "../contract/handler.ts";
+
+/** `.js` when built, and `.ts` when run from source. */
+const EXTENSION = extname(import.meta.url);
+const CODE = new URL("../../", import.meta.url);
+const PACKAGE = fileURLToPath(EXTENSION === ".ts" ? CODE : new URL("../", CODE));
+
+export const VERSION: string = JSON.parse(readFileSync(join(PACKAGE, "package.json"), "utf8")).version;
+
+/** A plugin that a program hands over itself. With neither `before` nor `after` it ends the chain. */
+export interface InlinePlugin extends PluginModule {
+  readonly name: string;
+  readonly before?: string;
+  readonly after?: string;
+}
+
+export interface KnownPlugin {
+  readonly name: string;
+  load(): Promise<PluginModule>;
+}
+
+/** Module hooks belong to the process, and cost a thread. */
+let isHooked = false;
+
+/** Imports a module from outside the package. It gets the running copy when it imports `coredns-ts`. */
+export function importOutside(specifier: string): Promise<Record<string, unknown>> {
+  if (!isHooked && EXTENSION === ".js") register("./resolve-hook.js", import.meta.url);
+  isHooked = true;
+  return import(specifier);
+}
+
+function importEntry({ module, folder }: PluginEntry, builtin: readonly PluginEntry[]): Promise<unknown> {
+  if (builtin.some((entry) => entry.module === module)) {
+    return import(new URL(`plugin/${module}/setup${EXTENSION}`, CODE).href);
+  }
+  if (!module.startsWith(".") && !isAbsolute(module)) {
+    return importOutside(`coredns-plugin:?${new URLSearchParams({ module, from: pathToFileURL(`${folder}/`).href })}`);
+  }
+  const path = resolve(folder, module);
+  if (!existsSync(path)) throw new Error(`there is no file ${path}`);
+  return importOutside(pathToFileURL(path).href);
+}
+
+async function loadEntry(entry: PluginEntry, builtin: readonly PluginEntry[]): Promise<PluginModule> {
+  try {
+    const module = (await importEntry(entry, builtin)) as Partial<PluginModule>;
+    if (typeof module.setup !== "function") throw new Error('it exports no function "setup"');
+    return module as PluginModule;
+  } catch (error) {
+    throw new ConfigError(`cannot load the plugin "${entry.name}": ${messageOf(error)}`, entry.place);
+  }
+}
+
+function readList(path: string, builtin: readonly PluginEntry[]): PluginEntry[] {
+  return parsePluginList(readTextFile(path), { file: path, folder: dirname(resolve(path)) }, builtin);
+}
+
+function insert(list: KnownPlugin[], plugin: InlinePlugin): void {
+  const known = { name: plugin.name, load: async () => plugin };
+  const own = list.findIndex(({ name }) => name === plugin.name);
+  const anchor = plugin.before ?? plugin.after;
+  if (anchor === undefined) {
+    list[own < 0 ? list.length : own] = known;
+    return;
+  }
+  if (own >= 0) list.splice(own, 1);
+  const at = list.findIndex(({ name }) => name === anchor);
+  if (at < 0) throw new ConfigError(`the plugin "${plugin.name}" is placed by "${anchor}", which is no plugin`);
+  list.splice(plugin.before ? at : at + 1, 0, known);
+}
+
+/** The plugins that a Corefile may name, in chain order. None is imported until it is loaded. */
+export function knownPlugins(pluginCfg: string | undefined, inline: readonly InlinePlugin[] = []): KnownPlugin[] {
+  const builtin = readList(join(PACKAGE, "plugin.cfg"), []);
+  const entries = pluginCfg === undefined ? builtin : readList(pluginCfg, builtin);
+  const list = entries.map((entry) => ({ name: entry.name, load: () => loadEntry(entry, builtin) }));
+  for (const plugin of inline) insert(list, plugin);
+  return list;
+}
+
+export function unknownDirective(directive: Directive, known: readonly KnownPlugin[]): ConfigError {
+  const names = known.map(({ name }) => name);
+  const advice = didYouMean(directive.name, names) || '; "coredns -plugins" lists them, and plugin.cfg adds others';
+  return new ConfigError(`unknown directive "${directive.name}"${advice}`, directive.place);
+}
