@@ -17,6 +17,7 @@ export {
 } from "./codes.ts";
 export { ParseError, WireError } from "./errors.ts";
 export { fitReply } from "./fit.ts";
+export { FrameReader, frameMessages } from "./framing.ts";
 export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
 export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName, splitHostPort } from "./ip.ts";
 export { Msg, type MsgFields } from "./msg.ts";
@@ -26,7 +27,6 @@ export * from "./options.ts";
 export type { Question } from "./pack.ts";
 export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
+export { SingleFlight } from "./single-flight.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
 export { ZoneMap, Zones } from "./zones.ts";
-export { FrameReader, frameMessages } from "./framing.ts";
-export { SingleFlight } from "./single-flight.ts";

@@ -5,10 +5,10 @@ import type { Key } from "../config/corefile.ts";
 import type { Directive } from "../config/directive.ts";
 import type { Logger } from "../log/logger.ts";
 import type { Metrics } from "../metrics/metrics.ts";
+import type { Site } from "./context.ts";
 import type { Handler, Plugin } from "./handler.ts";
 import type { DataSource } from "./provenance.ts";
 import type { BlockSettings, Verifier } from "./settings.ts";
-import type { Site } from "./context.ts";
 
 /** A plugin module. `setup` runs once for each server block that names the plugin, in the order of plugin.cfg. */
 export interface PluginModule {

@@ -78,9 +78,11 @@ export class Dispatcher implements Resolver {
     const { query, stream } = exchange;
     const { inFlight } = this.rules;
     const route = this.router.find(trail, exchange, query);
-    if (!route) return this.turnAway(exchange, Rcode.REFUSED);
-    const refusal = inFlight.hasRoomFor(route.share) ? refusalBy(route.settings, query) : Rcode.REFUSED;
-    if (refusal !== undefined) return this.turnAway(exchange, refusal);
+    const refusal = route && inFlight.hasRoomFor(route.share) ? refusalBy(route.settings, query) : Rcode.REFUSED;
+    if (!route || refusal !== undefined) {
+      this.turnAway(exchange, refusal ?? Rcode.REFUSED);
+      return;
+    }
 
     const ctx = new Context(route.site, trail);
     const result = route.first.serveDNS(stream ? ctx.withSignal(stream) : ctx, exchange, query);

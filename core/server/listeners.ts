@@ -63,7 +63,9 @@ function identity(plan: EndpointPlan): string {
 }
 
 function collide(a: EndpointPlan, b: EndpointPlan): boolean {
-  return a.key.port === b.key.port && a.key.port !== 0 && (covers(a.address, b.address) || covers(b.address, a.address));
+  return (
+    a.key.port === b.key.port && a.key.port !== 0 && (covers(a.address, b.address) || covers(b.address, a.address))
+  );
 }
 
 /** New listeners that are open, beside the old ones. Exactly one of the methods is called. */

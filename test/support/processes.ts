@@ -28,7 +28,10 @@ export async function freePort() {
 
 /** Starts a program, and kills it when the test ends. `output` has both of its streams. */
 export function launch(command, args, options = {}) {
-  const child = spawn(which(command) ?? command, args.map(String), { ...options, env: { ...process.env, ...options.env } });
+  const child = spawn(which(command) ?? command, args.map(String), {
+    ...options,
+    env: { ...process.env, ...options.env },
+  });
   const events = new EventEmitter();
   const program = {
     child,

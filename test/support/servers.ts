@@ -1,6 +1,3 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
 import { testServer, testUpstream } from "coredns-ts/testing";
 import { onTestFinished } from "vitest";
 
@@ -16,17 +13,6 @@ export async function upstream(script, port) {
   const server = await testUpstream(script, port);
   onTestFinished(() => server.stop());
   return server;
-}
-
-/** A folder with these files, which is removed when the test ends. */
-export function folderWith(files = {}) {
-  const folder = mkdtempSync(join(tmpdir(), "coredns-"));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content);
-  }
-  return folder;
 }
 
 /** Records as the lines of a zone file. */
