@@ -42,7 +42,7 @@ function decode(bytes: Buffer): string {
 }
 
 /** Without a byte-order mark, UTF-16 shows by the zero byte that each ASCII character has on the same side. */
-function utf16Order(bytes: Buffer): "little" | "big" | undefined {
+export function utf16Order(bytes: Buffer): "little" | "big" | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return "little";
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return "big";
   const units = Math.min(bytes.length, SNIFFED_BYTES) >> 1;
@@ -66,10 +66,13 @@ export function readTextFile(path: string | number, options: { maxBytes?: number
       if (descriptor !== path) closeSync(descriptor);
     }
   } catch (cause) {
-    const { code, message } = cause as NodeJS.ErrnoException;
-    const name = path === 0 ? "standard input" : path;
-    throw Object.assign(new Error(`cannot read ${name}: ${REASONS[code ?? ""] ?? message}`, { cause }), { code });
+    throw cannotRead(path === 0 ? "standard input" : String(path), cause);
   }
+}
+
+export function cannotRead(name: string, cause: unknown): Error {
+  const { code, message } = cause as NodeJS.ErrnoException;
+  return Object.assign(new Error(`cannot read ${name}: ${REASONS[code ?? ""] ?? message}`, { cause }), { code });
 }
 
 /** Reads to the end, and not just the size that stat gives: a pipe has none, and a file may be growing. */
