@@ -21,12 +21,24 @@ export { FrameReader, frameMessages } from "./framing.ts";
 export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
 export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName, splitHostPort } from "./ip.ts";
 export { Msg, type MsgFields } from "./msg.ts";
-export { encodeName, fqdn, isSubdomain, joinName, normalizeName, parentName, splitLabels, toASCII } from "./name.ts";
+export {
+  encodeName,
+  fqdn,
+  isSubdomain,
+  joinName,
+  normalizeName,
+  parentName,
+  splitLabels,
+  toASCII,
+  toUnicode,
+} from "./name.ts";
 export { type Edns, type EdnsOption, OptionCode } from "./opt.ts";
 export * from "./options.ts";
 export type { Question } from "./pack.ts";
+export { type PrivateType, registerType } from "./rdata/private.ts";
 export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
 export { SingleFlight } from "./single-flight.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
+export { parseZone, readZoneFile, type ZoneOptions, type ZoneReader, type ZoneRecord } from "./zonefile/reader.ts";
 export { ZoneMap, Zones } from "./zones.ts";

@@ -21,6 +21,7 @@ import {
 } from "./header.ts";
 import * as opt from "./opt.ts";
 import { isSignature, type Parts, pack, type Question } from "./pack.ts";
+import { printMsg } from "./print.ts";
 import { type RecordInput, RR } from "./rr.ts";
 import { checkName, readName } from "./wire-name.ts";
 
@@ -281,6 +282,11 @@ export class Msg {
 
   hasOption(code: number): boolean {
     return this.hasEdns && opt.hasOption(this.wire, this.optAt, code);
+  }
+
+  /** The message as dig prints it. */
+  toString(): string {
+    return printMsg(this);
   }
 
   private parsed(): Sections {

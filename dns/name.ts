@@ -1,6 +1,6 @@
 // Names are absolute and in presentation form, with `\.` and `\DDD` escapes (RFC 1035, section 5.1).
 // The functions that compare names take them as `normalizeName` and `Msg.name` give them.
-import { domainToASCII } from "node:url";
+import { domainToASCII, domainToUnicode } from "node:url";
 import { cloneBytes } from "./bytes.ts";
 import { ParseError } from "./errors.ts";
 import { MAX_NAME, readName, writeName } from "./wire-name.ts";
@@ -30,6 +30,14 @@ export function toASCII(name: string): string {
     return ascii;
   };
   return name.split(".").map(convert).join(".");
+}
+
+/** A name with its `xn--` labels in their own script, to show to people. One that is not valid stays as it is. */
+export function toUnicode(name: string): string {
+  return name.replace(/(?:[^.\\]|\\.)+/gs, (label) => {
+    const unicode = /^xn--[a-z0-9-]+$/i.test(label) ? domainToUnicode(label) : "";
+    return unicode && domainToASCII(unicode) === label.toLowerCase() ? unicode : label;
+  });
 }
 
 /** The one spelling of a name: absolute, lower case, ASCII, and escaped only where it must be. */

@@ -44,17 +44,9 @@ function dataOf(source: Source, code: number): Buffer | undefined {
   return source.hasOption(code) ? source.edns?.options.find((option) => option.code === code)?.data : undefined;
 }
 
-function inRange(what: string, value: number, max: number): number {
-  try {
-    return checkInteger(value, max);
-  } catch (error) {
-    throw placed(error, `bad ${what}: `);
-  }
-}
-
 function integerBytes(what: string, value: number | undefined, size: number): Buffer {
   const data = Buffer.alloc(value === undefined ? 0 : size);
-  if (value !== undefined) data.writeUIntBE(inRange(what, value, 256 ** size - 1), 0, size);
+  if (value !== undefined) data.writeUIntBE(checkInteger(value, 256 ** size - 1, what), 0, size);
   return data;
 }
 
@@ -72,8 +64,8 @@ export function clientSubnet(address: string, sourcePrefix?: number, scopePrefix
   const bytes = parseIP(address);
   if (!bytes) throw placed(badValue(address, "an IP address"), "bad client subnet: ");
   const isIPv4 = bytes.length === 4;
-  const source = inRange("source prefix", sourcePrefix ?? (isIPv4 ? 24 : 56), 8 * bytes.length);
-  const scope = inRange("scope prefix", scopePrefix, 8 * bytes.length);
+  const source = checkInteger(sourcePrefix ?? (isIPv4 ? 24 : 56), 8 * bytes.length, "source prefix");
+  const scope = checkInteger(scopePrefix, 8 * bytes.length, "scope prefix");
   const data = Buffer.from([0, isIPv4 ? 1 : 2, source, scope, ...bytes.subarray(0, Math.ceil(source / 8))]);
   data[data.length - 1] &= ~spareBits(source);
   return { code: OptionCode.CLIENT_SUBNET, data };
@@ -134,7 +126,7 @@ export function readKeepalive(source: Source): number | undefined {
 
 /** `size` bytes that hide a message's length (RFC 7830). */
 export function padding(size: number): EdnsOption {
-  return { code: OptionCode.PADDING, data: Buffer.alloc(inRange("padding size", size, 0xffff)) };
+  return { code: OptionCode.PADDING, data: Buffer.alloc(checkInteger(size, 0xffff, "padding size")) };
 }
 
 export function readPadding(source: Source): number | undefined {

@@ -4,6 +4,7 @@ import { placed } from "./errors.ts";
 import { toASCII } from "./name.ts";
 import { mapRdataNames, printRdata, readRdata, writeRdata } from "./rdata/codec.ts";
 import { badValue } from "./rdata/field.ts";
+import { FIRST_PRIVATE_TYPE } from "./rdata/private.ts";
 import { checkInteger, checkType } from "./rdata/scalars.ts";
 import type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 import { MAX_NAME, readName, writeName } from "./wire-name.ts";
@@ -105,7 +106,7 @@ export class RR {
   toObject(): DecodedRecord {
     const { name, type, ttl, rdata } = this;
     const data = readRdata(type, rdata);
-    const isExact = data !== undefined && writesBack(type, data, rdata);
+    const isExact = type < FIRST_PRIVATE_TYPE && data !== undefined && writesBack(type, data, rdata);
     return {
       type: isExact ? typeName(type) : `TYPE${type}`,
       name,

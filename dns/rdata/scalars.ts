@@ -1,6 +1,6 @@
 // Numbers, times, names and addresses.
 import { typeCode, typeName } from "../codes.ts";
-import { WireError } from "../errors.ts";
+import { placed, WireError } from "../errors.ts";
 import { formatIP, parseIP } from "../ip.ts";
 import { toASCII } from "../name.ts";
 import { MAX_NAME, writeName } from "../wire-name.ts";
@@ -11,9 +11,9 @@ import { hexDigit } from "./strings.ts";
 
 const [DOT, ZERO, COLON] = Buffer.from(".0:");
 
-export function checkInteger(value: unknown, max: number): number {
+export function checkInteger(value: unknown, max: number, field?: string): number {
   if (typeof value === "number" && Number.isInteger(value) && value >= 0 && value <= max) return value;
-  throw badValue(value, `a number from 0 to ${max}`);
+  throw placed(badValue(value, `a number from 0 to ${max}`), field ? `${field}: ` : "");
 }
 
 export function checkType(value: unknown): number {

@@ -1,5 +1,7 @@
 // One row for each record type. It drives the wire, text and object forms, compression and the canonical form.
 import { type InputOf, optional, struct, type ValueOf } from "./field.ts";
+import { addressPrefixes, anything, caa, hostIdentity, ipsecKey, tsigError, u48 } from "./irregular.ts";
+import { location } from "./location.ts";
 import {
   domainName,
   hexGroups,
@@ -27,6 +29,7 @@ import {
   trailingBytes,
   trailingText,
 } from "./strings.ts";
+import { serviceParams } from "./svcb.ts";
 
 /** In the types of RFC 1035, the only ones that may be sent compressed (RFC 3597, section 4). */
 const compressedName = domainName("compressed");
@@ -56,6 +59,7 @@ const keyHead = { flags: u16, protocol: optional(u8, 3), algorithm };
 const publicKey = struct({ ...keyHead, key: base64 });
 const keyDigest = struct({ keyTag: u16, algorithm, digestType: u8, digest: hex });
 const association = struct({ usage: u8, selector: u8, matchingType: u8, certificate: hex });
+const serviceBinding = struct({ priority: u16, target: exactName, params: optional(serviceParams, {}) });
 const signature = struct({
   typeCovered: recordType,
   algorithm,
@@ -72,7 +76,8 @@ export const TABLE = {
   A: ipv4,
   AAAA: ipv6,
   AFSDB: struct({ subtype: u16, hostname: foldedName }),
-  CAA: struct({ flags: optional(u8, 0), tag: bareString(/^[a-z0-9]+$/i, "letters and digits"), value: trailingText }),
+  APL: addressPrefixes,
+  CAA: caa,
   CDNSKEY: publicKey,
   CDS: keyDigest,
   CERT: struct({ certificateType, keyTag: u16, algorithm, certificate: base64 }),
@@ -87,10 +92,14 @@ export const TABLE = {
   EUI64: hexGroups(8, 2, "-"),
   GPOS: struct({ longitude: decimal, latitude: decimal, altitude: decimal }),
   HINFO: struct({ cpu: characterString, os: characterString }),
+  HIP: hostIdentity,
+  HTTPS: serviceBinding,
+  IPSECKEY: ipsecKey,
   KEY: struct({ ...keyHead, key: trailingBytes(BASE64, { mayBeEmpty: true }) }),
   KX: struct({ preference, exchanger: foldedName }),
   L32: struct({ preference, locator: ipv4 }),
   L64: struct({ preference, locator: locator64 }),
+  LOC: location,
   LP: struct({ preference, fqdn: exactName }),
   MB: compressedName,
   MD: compressedName,
@@ -119,6 +128,7 @@ export const TABLE = {
     rrtypes: typeBitmap,
   }),
   NSEC3PARAM: struct({ algorithm: u8, flags: u8, iterations: u16, salt }),
+  NULL: anything,
   OPENPGPKEY: base64,
   PTR: compressedName,
   PX: struct({ preference, map822: foldedName, mapx400: foldedName }),
@@ -139,16 +149,26 @@ export const TABLE = {
   SPF: textStrings,
   SRV: struct({ priority: optional(u16, 0), weight: optional(u16, 0), port: u16, target: foldedName }),
   SSHFP: struct({ algorithm: u8, hash: u8, fingerprint: hexString }),
+  SVCB: serviceBinding,
   TKEY: struct({
     algorithm: exactName,
-    inception: u32,
-    expiration: u32,
+    inception: timestamp,
+    expiration: timestamp,
     mode: u16,
     error: u16,
     key: sizedBase64,
     other: sizedBase64,
   }),
   TLSA: association,
+  TSIG: struct({
+    algorithm: exactName,
+    timeSigned: u48,
+    fudge: u16,
+    mac: sizedBase64,
+    originalId: u16,
+    error: tsigError,
+    other: sizedBase64,
+  }),
   TXT: textStrings,
   URI: struct({ priority: u16, weight: u16, target: trailingText }),
   X25: characterString,

@@ -33,7 +33,7 @@ export class EntryParser {
 
   constructor({ origin, ttl }: TextOptions) {
     this.words.origin = origin === undefined ? undefined : encodeName(toASCII(origin));
-    this.defaultTtl = ttl === undefined ? undefined : checkInteger(ttl, 0xffffffff);
+    this.defaultTtl = ttl === undefined ? undefined : checkInteger(ttl, 0xffffffff, "ttl");
   }
 
   get isDirective(): boolean {
@@ -53,6 +53,19 @@ export class EntryParser {
       throw placed(error, `bad ${name}: `);
     }
     return undefined;
+  }
+
+  /** Notes what entries hand down, and returns the function that puts it back. */
+  save(): () => void {
+    const { ownerLength, defaultTtl, lastTtl } = this;
+    const { origin } = this.words;
+    const owner = cloneBytes(this.owner, 0, ownerLength);
+    return () => {
+      this.ownerLength = owner.copy(this.owner);
+      this.words.origin = origin;
+      this.defaultTtl = defaultTtl;
+      this.lastTtl = lastTtl;
+    };
   }
 
   nextName(): Buffer {
