@@ -40,7 +40,14 @@ export {
   type Result,
   SUCCESS,
 } from "./contract/handler.ts";
-export { implementing, type MetadataProvider, type Readiness } from "./contract/interfaces.ts";
+export {
+  implementing,
+  type MetadataProvider,
+  type Readiness,
+  type Transferer,
+  type ZoneDifference,
+  type ZoneSnapshot,
+} from "./contract/interfaces.ts";
 export type { DataSource, Version } from "./contract/provenance.ts";
 export type { BlockSettings, ListenerSettings, Signer, Verdict, Verifier, View } from "./contract/settings.ts";
 export { BufferedSink } from "./log/buffered-sink.ts";

@@ -1,4 +1,5 @@
 // How one plugin finds another: by what its handler can do, among `c.handlers()`.
+import type { RR } from "../../dns/index.ts";
 import type { Request } from "../../request/request.ts";
 import type { Context } from "./context.ts";
 import type { Handler } from "./handler.ts";
@@ -11,6 +12,33 @@ export interface Readiness {
 /** A handler that sets metadata before the chain runs. *metadata* calls it for every query, so it must be quick. */
 export interface MetadataProvider {
   provideMetadata(ctx: Context, state: Request): void;
+}
+
+/** One step from a version of a zone to the next, as IXFR sends it (RFC 1995, section 4). The lists hold no SOA. */
+export interface ZoneDifference {
+  readonly from: RR;
+  readonly deleted: readonly RR[];
+  readonly to: RR;
+  readonly added: readonly RR[];
+}
+
+/** One version of a zone. It stays as it is for as long as it is held, whatever becomes of the zone. */
+export interface ZoneSnapshot {
+  readonly soa: RR;
+  /** Every record but the SOA. */
+  records(): Iterable<RR>;
+  /** The steps from `serial` to this version, oldest first: none if that is its own, undefined if they are not known. */
+  differencesSince?(serial: number): readonly ZoneDifference[] | undefined;
+}
+
+/** A handler whose zones *transfer* can send. Zones are named in lower case, with their closing dot. */
+export interface Transferer {
+  /** The zones that it is the source of now, also those that it has no data for yet. */
+  transferZones(): readonly string[];
+  /** The present version of exactly this zone, or undefined if it has none. Taking one is cheap. */
+  snapshotOf(zone: string): ZoneSnapshot | undefined;
+  /** Calls `listener` whenever a zone gets a new version, for as long as this configuration runs. */
+  onZoneChange?(listener: (zone: string) => void): void;
 }
 
 /** The handlers that have a method, such as `implementing<Readiness>(c.handlers(), "ready")`. */
