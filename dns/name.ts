@@ -2,11 +2,13 @@
 // The functions that compare names take them as `normalizeName` and `Msg.name` give them.
 import { domainToASCII, domainToUnicode } from "node:url";
 import { cloneBytes } from "./bytes.ts";
-import { ParseError } from "./errors.ts";
+import { ParseError, quote } from "./errors.ts";
 import { MAX_NAME, readName, writeName } from "./wire-name.ts";
 
 const scratch = new Uint8Array(MAX_NAME);
 const BEYOND_ASCII = /[\u0080-\uffff]/;
+const IDN_LABEL = /^[\w*\u0080-\uffff-]+$/;
+const LABELS = /(?:[^.\\]|\\.)+/gs;
 
 /** Whether the character at `at` is a dot between labels, and not an escaped one inside a label. */
 function isSeparator(name: string, at: number): boolean {
@@ -24,17 +26,18 @@ export function fqdn(name: string): string {
 /** An international name in its `xn--` form (RFC 5891). ASCII labels stay as they are. */
 export function toASCII(name: string): string {
   if (!BEYOND_ASCII.test(name)) return name;
-  const convert = (label: string): string => {
-    const ascii = BEYOND_ASCII.test(label) ? domainToASCII(label) : label;
-    if (label && !ascii) throw new ParseError(`${JSON.stringify(name)} is not a valid international domain name`);
+  return name.replace(LABELS, (label) => {
+    if (!BEYOND_ASCII.test(label)) return label;
+    // Node converts the host of a URL: it would stop at a "/", undo a "%41", and read a last label of digits as IPv4.
+    const ascii = IDN_LABEL.test(label) ? domainToASCII(`${label}.a`).slice(0, -2) : "";
+    if (!ascii) throw new ParseError(`${quote(name)} is not a valid international domain name`);
     return ascii;
-  };
-  return name.split(".").map(convert).join(".");
+  });
 }
 
 /** A name with its `xn--` labels in their own script, to show to people. One that is not valid stays as it is. */
 export function toUnicode(name: string): string {
-  return name.replace(/(?:[^.\\]|\\.)+/gs, (label) => {
+  return name.replace(LABELS, (label) => {
     const unicode = /^xn--[a-z0-9-]+$/i.test(label) ? domainToUnicode(label) : "";
     return unicode && domainToASCII(unicode) === label.toLowerCase() ? unicode : label;
   });
@@ -68,7 +71,7 @@ export function parentName(name: string): string | undefined {
 
 /** The labels from left to right, with their escapes. The root has none. */
 export function splitLabels(name: string): string[] {
-  return name.match(/(?:[^.\\]|\\.)+/gs) ?? [];
+  return name.match(LABELS) ?? [];
 }
 
 /** `prefix`, which is one label or several, placed below `zone`. */

@@ -1,5 +1,5 @@
 import { Class, Type } from "./codes.ts";
-import { WireError } from "./errors.ts";
+import { quote, WireError } from "./errors.ts";
 import { Flag, MAX_MESSAGE, RCODE_MASK, Section } from "./header.ts";
 import { isSubdomain } from "./name.ts";
 import { type Edns, optSize } from "./opt.ts";
@@ -43,10 +43,15 @@ function byRRset(records: readonly RR[]): Iterable<RR[]> {
   return sets.values();
 }
 
+/** What the answer section of a referral may hold: the chain that led to the delegation. */
+function isAlias({ type }: RR): boolean {
+  return type === Type.CNAME || type === Type.DNAME || type === Type.RRSIG;
+}
+
 /** Whether a referral is useless without this record (RFC 9471, section 3.1). */
 function isInDomainGlue(rr: RR, { answers, authorities }: Parts): boolean {
   if (rr.type !== Type.A && rr.type !== Type.AAAA) return false;
-  const cut = answers.length === 0 ? authorities.find(({ type }) => type === Type.NS) : undefined;
+  const cut = answers.every(isAlias) ? authorities.find(({ type }) => type === Type.NS) : undefined;
   return cut !== undefined && isSubdomain(rr.name.toLowerCase(), cut.name.toLowerCase());
 }
 
@@ -59,10 +64,15 @@ function addWhatFits(writer: MessageWriter, parts: Parts): boolean {
   return true;
 }
 
+function checkCode(field: string, code: number, max: number): number {
+  if (Number.isInteger(code) && code >= 0 && code <= max) return code;
+  throw new WireError(`the ${field} ${quote(code)} is not a number from 0 to ${max}`);
+}
+
 /** A message's bytes. A reply larger than `limit` loses additional records first, then all records, and gets TC. */
 export function pack(parts: Parts, limit = MAX_MESSAGE): Buffer {
   const { question, answers, authorities, edns, rcode } = parts;
-  if (rcode > RCODE_MASK && !edns) throw new WireError(`rcode ${rcode} needs EDNS`);
+  if (checkCode("rcode", rcode, 0xfff) > RCODE_MASK && !edns) throw new WireError(`rcode ${rcode} needs EDNS`);
   const last = parts.additionals.at(-1);
   const signature = last && isSignature(last.type, last.rdata, 0) ? last : undefined;
   const additionals = signature ? parts.additionals.slice(0, -1) : parts.additionals;
@@ -71,7 +81,13 @@ export function pack(parts: Parts, limit = MAX_MESSAGE): Buffer {
   const writer = MessageWriter.open(limit - optSize(edns));
   if (question) {
     writeName(questionName, 0, question.name);
-    writer.question(questionName, 0, question.type, question.class ?? Class.IN);
+    const qclass = checkCode("class", question.class ?? Class.IN, 0xffff);
+    writer.question(questionName, 0, checkCode("type", question.type, 0xffff), qclass);
+  }
+  if (edns?.options.length && writer.size > writer.limit && flags & Flag.qr) {
+    // Options that leave no room even for the question must not cost the reply its records.
+    writer.finish(parts.id, flags);
+    return pack({ ...parts, edns: { ...edns, options: [] } }, limit);
   }
   const hasCore = writer.records(Section.ANSWER, answers) && writer.records(Section.AUTHORITY, authorities);
   if (!hasCore || !writer.records(Section.ADDITIONAL, additionals)) {
@@ -82,7 +98,7 @@ export function pack(parts: Parts, limit = MAX_MESSAGE): Buffer {
     }
     if (!addWhatFits(writer, { ...parts, additionals })) flags |= Flag.tc;
   }
-  if (edns) writer.opt(writer.size > writer.limit ? { ...edns, options: [] } : edns, rcode);
+  if (edns) writer.opt(edns, rcode);
   writer.limit = limit;
   if (signature && !writer.record(Section.ADDITIONAL, signature)) throw new WireError("the signature does not fit");
   return writer.finish(parts.id, flags);

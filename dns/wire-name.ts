@@ -1,5 +1,5 @@
 import { copyBytes, lowerByte } from "./bytes.ts";
-import { ParseError, WireError } from "./errors.ts";
+import { ParseError, quote, WireError } from "./errors.ts";
 
 export const MAX_NAME = 255;
 export const MAX_LABEL = 63;
@@ -96,7 +96,7 @@ export function readName(wire: Uint8Array, at: number, lower = false): string {
 }
 
 function badName(name: string, cause: string): ParseError {
-  return new ParseError(`${JSON.stringify(name)} is not a domain name: ${cause}`);
+  return new ParseError(`${quote(name)} is not a domain name: ${cause}`);
 }
 
 /** The byte that the `\DDD` escape with its digits at `at` stands for. */
