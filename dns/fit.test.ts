@@ -24,7 +24,12 @@ describe("the OPT record", () => {
     ["gets the query's DO", plain.with({ edns: {} }), secure.reply(), { hasEdns: true, do: false }],
     ["takes a high rcode with it", plain, secure.reply({ rcode: Rcode.BADCOOKIE }), { rcode: 2, hasEdns: false }],
     ["survives truncation", secure, plain.reply({ answers: addresses("a.", 40) }), { tc: true, do: true }],
-    ["loses options that cannot fit", secure, secure.reply({ edns: { options: [padding(600)] } }), { edns: { options: [] } }],
+    [
+      "loses options that cannot fit",
+      secure,
+      secure.reply({ edns: { options: [padding(600)] } }),
+      { edns: { options: [] } },
+    ],
   ])("%s", (_, query, reply, expected) => {
     expect(Msg.parse(fitReply(query, reply, 512).wire)).toMatchObject(expected);
   });
@@ -54,13 +59,33 @@ describe("a reply that is too large", () => {
   const sibling = (count) => addresses("ns.example.net.", count);
 
   test.each([
-    ["loses whole additional RRsets, with no TC", { answers, additionals: [...addresses("a.", 40), ...addresses("b.", 2)] }, false, ["b."]],
-    ["loses an RRset with its signature", { answers, additionals: ["a. A 192.0.2.1", `a. RRSIG A 8 1 1 1 1 1 . ${"A".repeat(800)}`] }, false, []],
+    [
+      "loses whole additional RRsets, with no TC",
+      { answers, additionals: [...addresses("a.", 40), ...addresses("b.", 2)] },
+      false,
+      ["b."],
+    ],
+    [
+      "loses an RRset with its signature",
+      { answers, additionals: ["a. A 192.0.2.1", `a. RRSIG A 8 1 1 1 1 1 . ${"A".repeat(800)}`] },
+      false,
+      [],
+    ],
     ["gets TC if its answer does not fit", { answers: addresses(plain.name, 40), additionals: sibling(1) }, true, []],
     ["gets TC if its authority does not fit", { authorities: addresses(plain.name, 40) }, true, []],
     ["gets TC if a referral loses in-domain glue", { authorities, additionals: glue(40) }, true, []],
-    ["gets TC if a referral after a CNAME loses it", { answers: ["a. CNAME www.sub.example.org."], authorities, additionals: glue(40) }, true, []],
-    ["keeps in-domain glue before other glue", { authorities, additionals: [...sibling(20), ...glue(20)] }, false, ["NS.sub.example.org."]],
+    [
+      "gets TC if a referral after a CNAME loses it",
+      { answers: ["a. CNAME www.sub.example.org."], authorities, additionals: glue(40) },
+      true,
+      [],
+    ],
+    [
+      "keeps in-domain glue before other glue",
+      { authorities, additionals: [...sibling(20), ...glue(20)] },
+      false,
+      ["NS.sub.example.org."],
+    ],
     ["needs no glue beside an answer", { answers, authorities, additionals: glue(40) }, false, []],
   ])("%s", (_, fields, tc, kept) => {
     const fitted = fitReply(plain, plain.reply(fields), 512);
@@ -78,6 +103,11 @@ test("a signed reply is passed on whole or not at all", () => {
 
 test("bytes that are no message get a bare header, unless they are a reply or too short", () => {
   const reply = (wire) => headerReply(wire, Rcode.FORMERR);
-  expect(reply(plain.wire.subarray(0, 14))).toMatchObject({ id: plain.id, rcode: 1, size: 12, flagNames: ["qr", "rd"] });
+  expect(reply(plain.wire.subarray(0, 14))).toMatchObject({
+    id: plain.id,
+    rcode: 1,
+    size: 12,
+    flagNames: ["qr", "rd"],
+  });
   expect([reply(plain.reply().wire), reply(plain.wire.subarray(0, 11))]).toEqual([undefined, undefined]);
 });

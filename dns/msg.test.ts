@@ -10,7 +10,9 @@ const TSIG = "00 00fa 00ff 00000000 0011 00 000000000000 012c 0000 0001 0000 000
 
 test("a query has the bytes of RFC 1035", () => {
   const query = Msg.query("A", Type.MX, { id: 0x1234, cd: true, edns: { do: true, options: [nsid()] } });
-  expect(query.wire).toEqual(bytes("1234 0110 0001 0000 0000 0001 014100 000f 0001 00 0029 04d0 00008000 0004 00030000"));
+  expect(query.wire).toEqual(
+    bytes("1234 0110 0001 0000 0000 0001 014100 000f 0001 00 0029 04d0 00008000 0004 00030000"),
+  );
   expect(query).toMatchObject({ name: "a.", qname: "A.", qtype: 15, do: true, udpSize: 1232, flagNames: ["rd", "cd"] });
   expect([query.hasOption(OptionCode.NSID), query.hasOption(OptionCode.COOKIE)]).toEqual([true, false]);
 });
@@ -57,7 +59,9 @@ test("a compressed name is accepted in a type that should not have one", () => {
 });
 
 test("names beyond the reach of a pointer are written out", () => {
-  const answers = Array.from({ length: 1500 }, (_, i) => RR.parse(`host${i >> 1}.example.org. CNAME host${i}.example.net.`));
+  const answers = Array.from({ length: 1500 }, (_, i) =>
+    RR.parse(`host${i >> 1}.example.org. CNAME host${i}.example.net.`),
+  );
   expect(Msg.from({ answers }).answers).toEqual(answers);
 });
 

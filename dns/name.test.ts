@@ -1,3 +1,4 @@
+// biome-ignore-all lint/performance/noDynamicNamespaceImportAccess: the tables name the functions
 import { expect, test } from "vitest";
 import * as dns from "./index.ts";
 
@@ -58,7 +59,18 @@ test.each([
 });
 
 test("names sort from the right, by bytes and without case", () => {
-  const sorted = [".", "org.", "a.org.", "z.a.org.", "Zz.a.org.", "a\\000.org.", "B.org.", "\\001.b.org.", "*.b.org.", "\\200.b.org."];
+  const sorted = [
+    ".",
+    "org.",
+    "a.org.",
+    "z.a.org.",
+    "Zz.a.org.",
+    "a\\000.org.",
+    "B.org.",
+    "\\001.b.org.",
+    "*.b.org.",
+    "\\200.b.org.",
+  ];
   expect(sorted.toReversed().sort(dns.compareNames)).toEqual(sorted);
   expect(dns.compareNames("\\065.org.", "a.ORG")).toBe(0);
 });

@@ -1,3 +1,4 @@
+// biome-ignore-all lint/performance/noDynamicNamespaceImportAccess: the tables name the functions
 import { expect, test } from "vitest";
 import * as dns from "./index.ts";
 
@@ -6,7 +7,13 @@ const eight = Buffer.alloc(8, 1);
 test.each([
   ["nsid", ["ns1"], 3, "6e7331", Buffer.from("ns1")],
   ["clientSubnet", ["192.0.2.77"], 8, "00011800c00002", { address: "192.0.2.0", sourcePrefix: 24, scopePrefix: 0 }],
-  ["clientSubnet", ["192.0.2.77", 27, 5], 8, "00011b05c0000240", { address: "192.0.2.64", sourcePrefix: 27, scopePrefix: 5 }],
+  [
+    "clientSubnet",
+    ["192.0.2.77", 27, 5],
+    8,
+    "00011b05c0000240",
+    { address: "192.0.2.64", sourcePrefix: 27, scopePrefix: 5 },
+  ],
   ["clientSubnet", ["2001:db8::1", 0, 3], 8, "00020003", { address: "::", sourcePrefix: 0, scopePrefix: 3 }],
   ["cookie", [eight], 10, "01".repeat(8), { client: eight, server: undefined }],
   ["cookie", [eight, eight], 10, "01".repeat(16), { client: eight, server: eight }],

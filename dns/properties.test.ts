@@ -18,10 +18,15 @@ function attempt(Fault, run) {
   }
 }
 
-const byte = fc.oneof(fc.constantFrom(...Buffer.from('\0\x01\x02\x0c\n "$().;@\\,=Aa0\xc0\xff', "latin1")), fc.nat(255));
+const byte = fc.oneof(
+  fc.constantFrom(...Buffer.from('\0\x01\x02\x0c\n "$().;@\\,=Aa0\xc0\xff', "latin1")),
+  fc.nat(255),
+);
 const label = fc.oneof(
   fc.constantFrom("a", "A", "example", "org"),
-  fc.array(byte, { minLength: 1, maxLength: 40 }).map((bytes) => bytes.map((b) => `\\${`${b}`.padStart(3, "0")}`).join("")),
+  fc
+    .array(byte, { minLength: 1, maxLength: 40 })
+    .map((bytes) => bytes.map((b) => `\\${`${b}`.padStart(3, "0")}`).join("")),
 );
 const name = fc.array(label, { maxLength: 5 }).map((labels) => RR.parse(`${labels.join(".")}. NS .`).name);
 
@@ -42,10 +47,12 @@ const fields = fc.record({
 });
 
 /** Items put in, taken out or replaced at a few places. */
-const edits = (item) => fc.array(fc.tuple(fc.nat(5000), fc.constantFrom(0, 1, 1, 1, 4), fc.option(item)), { maxLength: 4 });
+const edits = (item) =>
+  fc.array(fc.tuple(fc.nat(5000), fc.constantFrom(0, 1, 1, 1, 4), fc.option(item)), { maxLength: 4 });
 function edited(items, changes) {
   const result = [...items];
-  for (const [at, count, item] of changes) result.splice(at % (result.length + 1), count, ...(item === null ? [] : [item]));
+  for (const [at, count, item] of changes)
+    result.splice(at % (result.length + 1), count, ...(item === null ? [] : [item]));
   return result;
 }
 
@@ -69,7 +76,9 @@ test("damaged data is printed as one line of ASCII, and no form changes its byte
     expect(`${rr}`).toMatch(/^[ -~]+$/);
     expect(RR.from(rr.toObject()).rdata).toEqual(rr.rdata);
     expect(rr.equals(rr.mapNames((same) => same))).toBe(true);
-    const parsed = rr.dataText.startsWith("\\# ") ? attempt(dns.ParseError, () => RR.parse(`${rr}`)) : RR.parse(`${rr}`);
+    const parsed = rr.dataText.startsWith("\\# ")
+      ? attempt(dns.ParseError, () => RR.parse(`${rr}`))
+      : RR.parse(`${rr}`);
     if (parsed) expect(parsed.rdata).toEqual(rr.rdata);
   });
 });
@@ -113,7 +122,14 @@ test("no text makes the zone parser throw anything but ParseError, and what it a
   const directives = ["$TTL 1h", "$ORIGIN a", "$GENERATE 1-3/2 a${1,2,x} A 192.0.2.$", "$INCLUDE a b"];
   const line = fc.constantFrom(...samples.map(String), ...directives);
   const piece = fc.oneof(
-    fc.constantFrom(...' \t\n\r"();\\.@$-=,:/0é\0\ud800\ufeff', "\\#", "\\300", "99999999999", "a".repeat(64), " constructor "),
+    fc.constantFrom(
+      ...' \t\n\r"();\\.@$-=,:/0é\0\ud800\ufeff',
+      "\\#",
+      "\\300",
+      "99999999999",
+      "a".repeat(64),
+      " constructor ",
+    ),
     fc.string({ unit: "binary", maxLength: 2 }),
   );
   let accepted = 0;
@@ -122,7 +138,11 @@ test("no text makes the zone parser throw anything but ParseError, and what it a
     attempt(dns.ParseError, () => RR.parse(text));
     for (const rr of attempt(dns.ParseError, () => [...dns.parseZone(text, { origin: "org." })]) ?? []) {
       accepted++;
-      expect(Msg.from({ answers: [rr] }).answers.map(String).map(RR.from)).toEqual([rr]);
+      expect(
+        Msg.from({ answers: [rr] })
+          .answers.map(String)
+          .map(RR.from),
+      ).toEqual([rr]);
     }
   });
   expect(accepted).toBeGreaterThan(500);

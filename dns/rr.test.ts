@@ -89,6 +89,8 @@ test.each([
 });
 
 test("records sort by owner, type and canonical data", () => {
-  const sorted = ["z. A 192.0.2.9", "z. A 192.0.2.10", "z. NS b.", "z. NS C.", "z. NS aa.", "a.z. A 192.0.2.1"].map(RR.from);
+  const sorted = ["z. A 192.0.2.9", "z. A 192.0.2.10", "z. NS b.", "z. NS C.", "z. NS aa.", "a.z. A 192.0.2.1"].map(
+    RR.from,
+  );
   expect(sorted.toReversed().sort(compareRecords)).toEqual(sorted);
 });

@@ -48,11 +48,13 @@ print(json.dumps([forms(*sample) for sample in json.load(sys.stdin)]))`;
 
   test.skipIf(missing("ldns-read-zone")).each(LDNS_TYPES)("ldns agrees on %s", (type) => {
     const rr = record(...SAMPLES.find(([name]) => name === type));
-    const ldns = (...args) => execFileSync(which("ldns-read-zone"), args, { input: `${rr}\n` }).toString();
-    const generic = ldns("-u", type);
-    expect(generic).toContain("\\#");
-    expect(RR.parse(generic)).toEqual(rr);
-    expect(RR.parse(ldns())).toEqual(rr);
+    const ldns = (input, ...args) => execFileSync(which("ldns-read-zone"), args, { input: `${input}\n` }).toString();
+    const generic = `example.org. 60 IN ${type} \\# ${rr.rdata.length} ${rr.rdata.toString("hex")}`;
+    expect(ldns(generic)).not.toContain("\\#");
+    expect(RR.parse(ldns(generic))).toEqual(rr);
+    // ldns cannot read back the text that it prints for TKEY.
+    if (type === "TKEY") expect(ldns(generic)).toContain(rr.dataText);
+    else expect(ldns(rr, "-u", type)).toContain(`\\# ${rr.rdata.length} ${rr.rdata.toString("hex")}`);
   });
 
   test.each(

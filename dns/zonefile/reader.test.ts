@@ -23,7 +23,10 @@ function write(files) {
 
 const GENERATED = [
   ["1-2 h$ 5 IN A 192.0.2.$", ["h1.org. 5 IN A 192.0.2.1", "h2.org. 5 IN A 192.0.2.2"]],
-  ["10-25/10 ${-1,3} 5 PTR ${0,0,x}-${1,2,X}-${0,0,o}", ["009.org. 5 IN PTR a-0B-12.org.", "019.org. 5 IN PTR 14-15-24.org."]],
+  [
+    "10-25/10 ${-1,3} 5 PTR ${0,0,x}-${1,2,X}-${0,0,o}",
+    ["009.org. 5 IN PTR a-0B-12.org.", "019.org. 5 IN PTR 14-15-24.org."],
+  ],
   ["26-26 ${0,7,n} 5 PTR ${0,0,N}", ["a.1.0.0.org. 5 IN PTR A.1.org."]],
   ['1-1 a\\$$$$ 5 MX "$ mail$"', ["a\\$\\$1.org. 5 IN MX 1 mail1.org."]],
 ];
@@ -32,7 +35,11 @@ test.each([
   ["a blank owner is the last one", "a 1 NS @\n\n; note\n\tNS b.", ["a.org. 1 IN NS org.", "a.org. 1 IN NS b."]],
   ["class and TTL come in either order", "a CH 1 TXT x\nb 2 CH TXT x", ['a.org. 1 CH TXT "x"', 'b.org. 2 CH TXT "x"']],
   ["$TTL beats the last TTL", "$ttl 1h30m\na 1 NS b\na NS b", ["a.org. 1 IN NS b.org.", "a.org. 5400 IN NS b.org."]],
-  ["with no TTL the SOA's minimum counts", "@ SOA . . 1 2 3 4 5\n NS .", ["org. 5 IN SOA . . 1 2 3 4 5", "org. 5 IN NS ."]],
+  [
+    "with no TTL the SOA's minimum counts",
+    "@ SOA . . 1 2 3 4 5\n NS .",
+    ["org. 5 IN SOA . . 1 2 3 4 5", "org. 5 IN NS ."],
+  ],
   ["with nothing at all the TTL is an hour", "a NS .", ["a.org. 3600 IN NS ."]],
   ["$ORIGIN may be relative", "$ORIGIN example\n@ 1 NS ns", ["example.org. 1 IN NS ns.example.org."]],
   ["$ORIGIN leaves the owner alone", "a 1 NS .\n$ORIGIN .\n NS b", ["a.org. 1 IN NS .", "a.org. 1 IN NS b."]],
@@ -40,9 +47,17 @@ test.each([
   ["names have escapes", "a\\.b\\ \\065\\; 1 NS \\@", ["a\\.b\\032A\\;.org. 1 IN NS \\@.org."]],
   ["an owner may look like a type or a TTL", "mx 1 NS .\n60 NS .", ["mx.org. 1 IN NS .", "60.org. 1 IN NS ."]],
   ["UTF-8 is an IDN in names and bytes in text", "bücher 1 TXT ü", ['xn--bcher-kva.org. 1 IN TXT "\\195\\188"']],
-  ["a mark and CR are no part of the text", "\ufeffa 1 NS .\r\nb NS .\rc NS .", ["a.org. 1 IN NS .", "b.org. 1 IN NS .", "c.org. 1 IN NS ."]],
+  [
+    "a mark and CR are no part of the text",
+    "\ufeffa 1 NS .\r\nb NS .\rc NS .",
+    ["a.org. 1 IN NS .", "b.org. 1 IN NS .", "c.org. 1 IN NS ."],
+  ],
   ["$GENERATE keeps the quotes of text", '$GENERATE 1-1 a 1 TXT "x $"', ['a.org. 1 IN TXT "x 1"']],
-  ["$GENERATE leaves the owner alone", "a 1 NS .\n$GENERATE 1-1 $ NS .\n NS b.", ["a.org. 1 IN NS .", "1.org. 1 IN NS .", "a.org. 1 IN NS b."]],
+  [
+    "$GENERATE leaves the owner alone",
+    "a 1 NS .\n$GENERATE 1-1 $ NS .\n NS b.",
+    ["a.org. 1 IN NS .", "1.org. 1 IN NS .", "a.org. 1 IN NS b."],
+  ],
   ...GENERATED.map(([text, expected]) => [`$GENERATE ${text}`, `$GENERATE ${text}`, expected]),
 ])("%s", (_, text, expected) => {
   expect(texts(parseZone(text, { origin }))).toEqual(expected);
@@ -50,7 +65,17 @@ test.each([
 
 test.skipIf(missing("named-compilezone"))("BIND generates the same records", async () => {
   const text = `@ 1 SOA . . 1 2 3 4 5\n@ 1 NS .\n${GENERATED.map(([line]) => `$GENERATE ${line}\n`).join("")}`;
-  const theirs = await run("named-compilezone", ["-q", "-i", "none", "-k", "ignore", "-o", "-", origin, write({ text })]);
+  const theirs = await run("named-compilezone", [
+    "-q",
+    "-i",
+    "none",
+    "-k",
+    "ignore",
+    "-o",
+    "-",
+    origin,
+    write({ text }),
+  ]);
   expect(texts(parseZone(theirs)).sort()).toEqual(texts(parseZone(text, { origin })).sort());
 });
 
@@ -94,7 +119,12 @@ describe("$INCLUDE", () => {
       "sub/two": "c NS .",
     });
     const zone = readZoneFile(path, { origin });
-    expect(texts(zone)).toEqual(["a.org. 1 IN NS .", "example.org. 1 IN NS .", "c.net. 2 IN NS .", "a.org. 1 IN NS b.org."]);
+    expect(texts(zone)).toEqual([
+      "a.org. 1 IN NS .",
+      "example.org. 1 IN NS .",
+      "c.net. 2 IN NS .",
+      "a.org. 1 IN NS b.org.",
+    ]);
     expect(zone.files).toEqual(["db", "sub/one file", "sub/two"].map((name) => join(dirname(path), name)));
   });
 
@@ -126,7 +156,9 @@ describe("$INCLUDE", () => {
 
 describe("a file", () => {
   const COUNT = 4000;
-  const text = Array.from({ length: COUNT }, (_, i) => `h${i} ${i} TXT ( "é😀${"x".repeat(i % 50)}" ; ü\n y )\n`).join("");
+  const text = Array.from({ length: COUNT }, (_, i) => `h${i} ${i} TXT ( "é😀${"x".repeat(i % 50)}" ; ü\n y )\n`).join(
+    "",
+  );
   const utf16 = (content) => Buffer.from(content, "utf16le");
 
   test.each([
@@ -138,7 +170,9 @@ describe("a file", () => {
   ])("of many chunks in %s has the records and lines of its text", (_, encode) => {
     expect(texts(readZoneFile(write({ db: encode(text) }), { origin }))).toEqual(texts(parseZone(text, { origin })));
     const broken = write({ db: encode(`${text}bad`) });
-    expect(() => readZoneFile(broken, { origin }).read(() => {})).toThrow(`db:${2 * COUNT + 1}: the record has no type`);
+    expect(() => readZoneFile(broken, { origin }).read(() => {})).toThrow(
+      `db:${2 * COUNT + 1}: the record has no type`,
+    );
   });
 
   test("may have a CRLF across two chunks", () => {
@@ -190,7 +224,14 @@ describe("a file", () => {
     while (!zone.read(visit, 0)) slices++;
     expect(slices).toBeGreaterThan(10);
     expect(seen).toEqual(
-      Array.from(parseZone(text, { origin }), (rr, i) => [encodeName(rr.name).toString("hex"), i, 16, rr.rdata.toString("hex"), path, 2 * i + 1]),
+      Array.from(parseZone(text, { origin }), (rr, i) => [
+        encodeName(rr.name).toString("hex"),
+        i,
+        16,
+        rr.rdata.toString("hex"),
+        path,
+        2 * i + 1,
+      ]),
     );
   });
 });
