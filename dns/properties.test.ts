@@ -4,8 +4,8 @@ import * as dns from "./index.ts";
 import { SAMPLES } from "./testdata/samples.ts";
 
 const { Msg, RR, Type } = dns;
-/** A longer search: DNS_FUZZ=100 npx vitest run dns/properties --testTimeout=0 */
-const EFFORT = Number(process.env.DNS_FUZZ ?? 1);
+/** Each search has its own length, which grows with FUZZ_RUNS. */
+const EFFORT = Math.ceil(fc.readConfigureGlobal().numRuns / 300);
 const check = (runs, ...args) => fc.assert(fc.property(...args), { numRuns: runs * EFFORT });
 
 /** What `run` returns, or undefined if it throws the one kind of error that it may. */
