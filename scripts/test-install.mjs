@@ -15,7 +15,10 @@ const npm = (cwd, ...args) => execFileSync("npm", args, { cwd, stdio: ["ignore",
 
 function pack(folder, name) {
   npm(folder, "pack", "--loglevel=error", "--pack-destination", scratch);
-  return join(scratch, readdirSync(scratch).find((file) => file.startsWith(name)));
+  return join(
+    scratch,
+    readdirSync(scratch).find((file) => file.startsWith(name)),
+  );
 }
 
 async function freePort() {

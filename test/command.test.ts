@@ -28,7 +28,11 @@ describe("flags and errors", () => {
     [["-log-format", "xml"], 1, /text or json/],
     [["Corefile"], 1, /-conf FILE/],
   ])("coredns %j exits with %i", async (args, code, output) => {
-    const files = { good: ". { whoami }", typo: ". {\n  whoam\n}", "names-a-file": ". {\n loadbalance weighted weights\n}" };
+    const files = {
+      good: ". { whoami }",
+      typo: ". {\n  whoam\n}",
+      "names-a-file": ". {\n loadbalance weighted weights\n}",
+    };
     const program = coredns(folderWith(files), args);
     expect(await program.exited).toBe(code);
     expect(program.output).toMatch(output);
@@ -75,23 +79,30 @@ describe.skipIf(missing("dig"))("serving", () => {
 });
 
 describe("signals", () => {
-  test.each(["SIGTERM", "SIGINT"])("%s drains, flushes the log, removes the pidfile and exits with 0", async (signal) => {
-    const [asked, released] = [gate(), gate()];
-    const slow = await upstream(() => asked.open() ?? released.opened.then(() => ({})));
-    const port = await freePort();
-    const folder = folderWith({ Corefile: block(port, "log", `forward . ${slow.address} { read_timeout 20s }`) });
-    const program = await corednsServing(folder, ["-pidfile", "pid", "-log-format", "json"]);
-    expect(readFileSync(join(folder, "pid"), "utf8")).toBe(`${program.child.pid}\n`);
-    const reply = ask(port);
-    await asked.opened;
-    program.child.kill(signal);
-    await program.printed(/stopping/);
-    released.open();
-    expect([(await reply).rcode, await program.exited]).toEqual([Rcode.NOERROR, 0]);
-    const last = program.output.trim().split("\n").map((line) => JSON.parse(line)).at(-1);
-    expect(last).toMatchObject({ name: "example.org.", rcode: "NOERROR" });
-    expect(existsSync(join(folder, "pid"))).toBe(false);
-  });
+  test.each(["SIGTERM", "SIGINT"])(
+    "%s drains, flushes the log, removes the pidfile and exits with 0",
+    async (signal) => {
+      const [asked, released] = [gate(), gate()];
+      const slow = await upstream(() => asked.open() ?? released.opened.then(() => ({})));
+      const port = await freePort();
+      const folder = folderWith({ Corefile: block(port, "log", `forward . ${slow.address} { read_timeout 20s }`) });
+      const program = await corednsServing(folder, ["-pidfile", "pid", "-log-format", "json"]);
+      expect(readFileSync(join(folder, "pid"), "utf8")).toBe(`${program.child.pid}\n`);
+      const reply = ask(port);
+      await asked.opened;
+      program.child.kill(signal);
+      await program.printed(/stopping/);
+      released.open();
+      expect([(await reply).rcode, await program.exited]).toEqual([Rcode.NOERROR, 0]);
+      const last = program.output
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line))
+        .at(-1);
+      expect(last).toMatchObject({ name: "example.org.", rcode: "NOERROR" });
+      expect(existsSync(join(folder, "pid"))).toBe(false);
+    },
+  );
 
   test.skipIf(missing("pidof"))("pidof finds the process", async () => {
     const program = await corednsServing(folderWith({ Corefile: block(await freePort()) }));

@@ -19,7 +19,11 @@ test.skipIf(missing("dig"))("the root Corefile answers for its own zones, and co
   const ports = { 1053: await freePort(), 9153: await freePort() };
   const corefile = read("Corefile").replace(/\b(1053|9153)\b/g, (port) => ports[port]);
   await corednsServing(ROOT, ["-conf", join(folderWith({ Corefile: corefile }), "Corefile")]);
-  expect((await dig(ports[1053], "+short", "www.example.org")).split("\n").sort()).toEqual(["", "192.0.2.1", "192.0.2.2"]);
+  expect((await dig(ports[1053], "+short", "www.example.org")).split("\n").sort()).toEqual([
+    "",
+    "192.0.2.1",
+    "192.0.2.2",
+  ]);
   expect(await dig(ports[1053], "+short", "+tcp", "web.example.org", "AAAA")).toBe("2001:db8::1\n");
   expect(await dig(ports[1053], "whoami.example.org")).toMatch(/\sA\s+127\.0\.0\.1$/m);
   const page = await (await fetch(`http://127.0.0.1:${ports[9153]}/metrics`)).text();

@@ -105,7 +105,9 @@ test("a reload moves a port between an address and the wildcard, and back if it 
   await occupy(busy);
   const server = await serve(`.:${port} { bind 127.0.0.1 \n whoami }`, { listen: true });
   const rcode = async () => (await (await udpClient(port)).ask(query())).rcode;
-  await expect(server.reload(`.:${port} .:${busy} { }`)).rejects.toThrow(`cannot listen on :${busy}: the port is in use`);
+  await expect(server.reload(`.:${port} .:${busy} { }`)).rejects.toThrow(
+    `cannot listen on :${busy}: the port is in use`,
+  );
   expect(await rcode()).toBe(Rcode.NOERROR);
   await server.reload(`.:${port} { }`);
   expect(await rcode()).toBe(Rcode.SERVFAIL);
