@@ -19,6 +19,7 @@ export type {
   Group,
   Hook,
   HttpHandler,
+  HttpListener,
   ListenAddress,
   PluginModule,
   Resource,

@@ -19,6 +19,12 @@ export type Hook = () => unknown;
 
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;
 
+/** The port behind `Controller.http`. */
+export interface HttpListener {
+  /** The address and port that the system gave it, while it is open. */
+  readonly boundTo: { readonly address: string; readonly port: number } | undefined;
+}
+
 /** Something that outlives a reload for as long as each new configuration holds it too. Both methods are optional. */
 export interface Resource {
   /** Runs before the `onStartup` hooks of the first configuration that holds it. */
@@ -142,5 +148,5 @@ export interface Controller {
    * Serves a path, or with a closing slash all below it. Plugins may share an address, and the first to claim a path
    * has it. The port stays open across a reload.
    */
-  http(address: { readonly host: string; readonly port: number }, path: string, handler: HttpHandler): void;
+  http(address: { readonly host: string; readonly port: number }, path: string, handler: HttpHandler): HttpListener;
 }

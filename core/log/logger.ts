@@ -74,9 +74,9 @@ export class Logger {
   }
 
   /** An error whose lines belong together, such as a stack trace. In text, those after the first are indented. */
-  report(message: string): void {
+  report(message: string, fields?: LogFields): void {
     const [first, ...rest] = this.format === "text" ? message.split("\n") : [message];
-    this.error(first);
+    this.error(first, fields);
     for (const line of rest) this.sink.write(`    ${oneLine(line.replaceAll("\t", " "))}\n`);
   }
 

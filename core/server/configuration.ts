@@ -113,7 +113,12 @@ export class Configuration {
     return entry.resource as T;
   }
 
-  serveHttp({ host, port }: { host: string; port: number }, path: string, handler: HttpHandler, by: PluginSetup): void {
+  serveHttp(
+    { host, port }: { host: string; port: number },
+    path: string,
+    handler: HttpHandler,
+    by: PluginSetup,
+  ): HttpEndpoint {
     // Node would ask the resolver, which may be this very server, and may be told ::1.
     const address = host === "localhost" ? "127.0.0.1" : host;
     const create = (): HttpEndpoint => new HttpEndpoint(address, port, by.directives[0].place, this.log);
@@ -121,6 +126,7 @@ export class Configuration {
     const routes = this.httpRoutes.get(endpoint) ?? new Map();
     if (!routes.has(path)) routes.set(path, handler);
     this.httpRoutes.set(endpoint, routes);
+    return endpoint;
   }
 
   /** Opens what the plugins hold, and runs their `onStartup`. Whether or not that works, `shutDown` undoes it. */

@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import { joinHostPort } from "../../dns/index.ts";
 import { ConfigError, type Place } from "../config/error.ts";
-import type { HttpHandler, Resource } from "../contract/controller.ts";
+import type { HttpHandler, HttpListener, Resource } from "../contract/controller.ts";
 import { messageOf } from "../contract/handler.ts";
 import type { Logger } from "../log/logger.ts";
 import { bind, explainBindError } from "../transport/socket.ts";
@@ -16,7 +16,7 @@ function answer(response: ServerResponse, status: number, text: string): void {
 }
 
 /** An HTTP port that plugins share. It stays open across a reload, which only changes its routes. */
-export class HttpEndpoint implements Resource {
+export class HttpEndpoint implements Resource, HttpListener {
   /** None until a configuration serves. */
   routes: HttpRoutes | undefined = undefined;
   private server: Server | undefined = undefined;
@@ -27,6 +27,11 @@ export class HttpEndpoint implements Resource {
     private readonly place: Place,
     private readonly log: Logger,
   ) {}
+
+  get boundTo(): HttpListener["boundTo"] {
+    const address = this.server?.address();
+    return address && typeof address === "object" ? address : undefined;
+  }
 
   async open(): Promise<void> {
     const { createServer } = await import("node:http");

@@ -4,7 +4,15 @@ import type { Key } from "../config/corefile.ts";
 import type { Directive } from "../config/directive.ts";
 import { ConfigError } from "../config/error.ts";
 import { fileStamp, watchFile } from "../config/watch.ts";
-import type { Controller, Group, Hook, HttpHandler, Resource, ServerControl } from "../contract/controller.ts";
+import type {
+  Controller,
+  Group,
+  Hook,
+  HttpHandler,
+  HttpListener,
+  Resource,
+  ServerControl,
+} from "../contract/controller.ts";
 import { type Handler, messageOf, type Plugin } from "../contract/handler.ts";
 import { DataSource } from "../contract/provenance.ts";
 import type { BlockSettings } from "../contract/settings.ts";
@@ -166,8 +174,8 @@ export class PluginSetup implements Controller {
     return this.configuration.hold(`${this.name} ${key}`, create, this);
   }
 
-  http(address: { host: string; port: number }, path: string, handler: HttpHandler): void {
-    this.configuration.serveHttp(address, path, handler, this);
+  http(address: { host: string; port: number }, path: string, handler: HttpHandler): HttpListener {
+    return this.configuration.serveHttp(address, path, handler, this);
   }
 
   private whileServing(start: () => () => void): void {
