@@ -1,0 +1,40 @@
+import { networkInterfaces } from "node:os";
+import { type Controller, type Directive, didYouMean } from "coredns-ts";
+import { formatIP, parseIP } from "coredns-ts/dns";
+
+/** The canonical text of an address. One of IPv6 may name its interface, as in `fe80::1%eth0` (RFC 4007, 11). */
+function canonical(text: string): string | undefined {
+  const [, ip, zone = ""] = /^([^%]*)(%.+)?$/.exec(text) ?? [];
+  const bytes = ip ? parseIP(ip) : undefined;
+  if (!bytes || (zone && !ip.includes(":"))) return undefined;
+  return formatIP(bytes) + zone;
+}
+
+/** The addresses that the next argument stands for. */
+function readAddresses(directive: Directive): string[] {
+  const text = directive.string("an IP address or an interface");
+  const address = canonical(text);
+  if (address) return [address];
+  const interfaces = new Map(Object.entries(networkInterfaces()));
+  const entries = interfaces.get(text);
+  if (entries)
+    return entries.flatMap(({ address, scopeid }) => canonical(scopeid ? `${address}%${text}` : address) ?? []);
+  const hint = didYouMean(text, interfaces.keys()) || `; those are ${[...interfaces.keys()].join(", ")}`;
+  throw directive.error(`"${text}" is neither an IP address nor an interface that is up and has one${hint}`);
+}
+
+function readAll(directive: Directive): string[] {
+  return directive.many(() => readAddresses(directive)).flat();
+}
+
+export function setup(c: Controller): void {
+  for (const directive of c.directives) {
+    const named = readAll(directive);
+    const excluded: string[] = [];
+    directive.options({ except: (o) => excluded.push(...readAll(o)) });
+    const addresses = named.filter((address) => !excluded.some((ip) => ip === address || address.startsWith(`${ip}%`)));
+    // A block without addresses listens on all, which is the opposite of what was asked.
+    if (addresses.length === 0) throw directive.error('"except" leaves no address to listen on');
+    c.block.addresses.push(...addresses);
+  }
+}
