@@ -6,6 +6,7 @@ import { Importer } from "./imports.ts";
 import { type Environment, type Token, tokenError } from "./lexer.ts";
 import { Budget } from "./limits.ts";
 import type { Line } from "./lines.ts";
+import type { Seen } from "./seen.ts";
 
 /** One zone that a server block serves, on one transport and port. */
 export interface Key {
@@ -38,13 +39,15 @@ export interface CorefileOptions {
   env?: Environment;
   /** The port of dns:// keys that name none: 53 unless given. */
   defaultPort?: number;
+  /** Takes note of the files that are imported, and stands in for those that it knows. */
+  seen?: Seen;
 }
 
 /** Reads a Corefile, and what it imports, into server blocks. Throws only ConfigError. */
 export function parseCorefile(text: string, options: CorefileOptions): Corefile {
   const { file, folder, env = process.env, defaultPort = DEFAULT_PORTS.dns } = options;
   const budget = new Budget();
-  const servers = serverBlocks(new Importer(env, budget).read(text, { file, folder }));
+  const servers = serverBlocks(new Importer(env, budget, options.seen).read(text, { file, folder }));
   if (servers.length === 0) throw new ConfigError(`${file} has no server block; the smallest is ". { whoami }"`);
 
   const blocks = servers.map(({ words, block }): Block => {

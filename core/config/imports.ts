@@ -5,6 +5,7 @@ import { glob, isGlob } from "./glob.ts";
 import { type Environment, type Token, tokenError, tokenize } from "./lexer.ts";
 import { type Budget, LIMITS } from "./limits.ts";
 import { type Line, parseLines } from "./lines.ts";
+import { recall, type Seen } from "./seen.ts";
 
 /** A file: its name as errors show it, and the folder in which its imports are found. */
 export interface Source {
@@ -27,6 +28,7 @@ export class Importer {
   constructor(
     private readonly env: Environment,
     private readonly budget: Budget,
+    private readonly seen?: Seen,
   ) {}
 
   read(text: string, source: Source, depth = 0): Line[] {
@@ -78,7 +80,8 @@ export class Importer {
 
   private filesOf(target: Token, { folder }: Source): string[] {
     try {
-      return isGlob(target.text) ? glob(resolve(folder), target.text) : [resolve(folder, target.text)];
+      if (!isGlob(target.text)) return [resolve(folder, target.text)];
+      return recall(this.seen, `matches ${folder}\0${target.text}`, () => glob(resolve(folder), target.text));
     } catch (error) {
       throw tokenError(target, `cannot import "${target.text}": ${(error as Error).message}`);
     }
@@ -86,7 +89,7 @@ export class Importer {
 
   private textOf(path: string, target: Token): string {
     try {
-      return readTextFile(path, { maxBytes: LIMITS.characters });
+      return recall(this.seen, `import ${path}`, () => readTextFile(path, { maxBytes: LIMITS.characters }));
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       const maybeSnippet = code === "ENOENT" && !/[./\\]/.test(target.text);

@@ -42,21 +42,35 @@ export interface BlockInfo {
   readonly handlers: readonly Handler[];
 }
 
-/** The processes that serve one Corefile: this one alone, or the workers of *multisocket*. */
+/**
+ * The processes that serve one Corefile: this one alone, or the workers of *multisocket*.
+ *
+ * A question goes to the configuration that serves in each process, and all get questions in the same order. One asked
+ * in `onServing` or later finds the asker's configuration, or a newer one, everywhere. A worker that is still starting
+ * gets its questions as it begins to serve, and one that is stuck when it recovers; the asker goes without their
+ * answers. A worker that falls 4,096 questions behind misses the next, and the log says so. A worker that replaces a
+ * dead one knows nothing of earlier questions: it can ask its peers in `onStartup`.
+ */
 export interface Group {
   readonly size: number;
-  /** True in exactly one of them. A duty that must be done once, such as sending NOTIFY, is the leader's. */
+  /**
+   * True in exactly one of them. A duty that must be done once, such as sending NOTIFY, is the leader's. If it dies, its
+   * replacement leads.
+   */
   readonly isLeader: boolean;
   /** Registers this block's answer to a topic. Topics are each plugin's own. */
   answer<T>(topic: string, respond: (payload: T) => unknown): void;
-  /** Asks every block in every process, this one too. Payload and answers must survive `structuredClone`. */
+  /**
+   * Asks every block in every process, this one too. Payload and answers must survive `structuredClone`. It leaves out a
+   * worker that dies or takes over 3 s. It rejects if an answer throws, or if 1,024 of this worker's questions are open.
+   */
   ask<T>(topic: string, payload?: unknown): Promise<T[]>;
 }
 
 /** The server as a whole, as one configuration sees it. */
 export interface ServerControl {
   readonly version: string;
-  /** False for the configuration that the process started with. */
+  /** False for the configuration that the server started with. True in a worker that replaces a dead one. */
   readonly isReload: boolean;
   /** The SHA-512 of this configuration's Corefile, with its imports. */
   readonly digest: string;

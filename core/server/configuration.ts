@@ -12,6 +12,7 @@ import { type EndpointPlan, planEndpoints } from "./endpoints.ts";
 import type { Holds } from "./holds.ts";
 import { HttpEndpoint } from "./http.ts";
 import type { InFlight } from "./in-flight.ts";
+import type { PortClaim } from "./listeners.ts";
 import { type Phase, PluginSetup } from "./plugin-setup.ts";
 import { type KnownPlugin, unknownDirective, VERSION } from "./plugins.ts";
 import { readCorefile, readPlugins, type Source } from "./source.ts";
@@ -57,6 +58,8 @@ export class Configuration {
   readonly values: Map<string, unknown> = new Map();
   blocks: readonly BlockDraft[] = [];
   endpoints: readonly EndpointPlan[] = [];
+  /** The HTTP ports that it needs, and that were not open when it was loaded. */
+  readonly httpClaims: PortClaim[] = [];
   isDebug = false;
   workers = 1;
 
@@ -86,7 +89,7 @@ export class Configuration {
       version: VERSION,
       isReload,
       digest,
-      readDigest: () => readCorefile(source).digest,
+      readDigest: () => readCorefile({ ...source, seen: undefined }).digest,
       blocks: () => this.blocks,
       addresses: () => host.addresses(),
       reload: () => host.reload(),
@@ -121,7 +124,11 @@ export class Configuration {
   ): HttpEndpoint {
     // Node would ask the resolver, which may be this very server, and may be told ::1.
     const address = host === "localhost" ? "127.0.0.1" : host;
-    const create = (): HttpEndpoint => new HttpEndpoint(address, port, by.directives[0].place, this.log);
+    const { place } = by.directives[0];
+    const create = (): HttpEndpoint => {
+      this.httpClaims.push({ address, port, place, plugin: by.name });
+      return new HttpEndpoint(address, port, place, this.log);
+    };
     const endpoint = this.hold(`HTTP ${address} ${port}`, create, by);
     const routes = this.httpRoutes.get(endpoint) ?? new Map();
     if (!routes.has(path)) routes.set(path, handler);
@@ -131,14 +138,16 @@ export class Configuration {
 
   /** Opens what the plugins hold, and runs their `onStartup`. Whether or not that works, `shutDown` undoes it. */
   async startUp(): Promise<void> {
-    for (const [key, { resource, by }] of this.wanted) {
-      await by.attempt(() => this.host.holds.acquire(key, resource));
-      this.acquired.push(key);
-    }
+    // A worker must not take HTTP requests from peers that serve until it can answer them.
+    const joinsPeers = this.control.isReload && this.host.peers.size > 1;
+    await this.acquire((resource) => !(joinsPeers && resource instanceof HttpEndpoint));
     for (const setup of this.setups) {
       this.started.push(setup);
       await setup.require("startup");
     }
+    if (!joinsPeers) return;
+    for (const [endpoint, routes] of this.httpRoutes) endpoint.routes ??= routes;
+    await this.acquire((resource) => resource instanceof HttpEndpoint);
   }
 
   beginServing(): void {
@@ -160,6 +169,14 @@ export class Configuration {
     for (const setup of this.started.splice(0).reverse()) await setup.announce("shutdown");
     for (const key of this.acquired.splice(0).reverse()) {
       await this.host.holds.release(key).catch((error) => this.log.error(messageOf(error)));
+    }
+  }
+
+  private async acquire(test: (resource: Resource) => boolean): Promise<void> {
+    for (const [key, { resource, by }] of this.wanted) {
+      if (!test(resource)) continue;
+      await by.attempt(() => this.host.holds.acquire(key, resource));
+      this.acquired.push(key);
     }
   }
 

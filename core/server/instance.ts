@@ -1,4 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { ConfigError } from "../config/error.ts";
 import type { ListenAddress } from "../contract/controller.ts";
 import { type Handler, messageOf } from "../contract/handler.ts";
 import { type LogFormat, Logger, type LogSink } from "../log/logger.ts";
@@ -9,7 +10,7 @@ import { Configuration, type Host } from "./configuration.ts";
 import { Faults } from "./faults.ts";
 import { Holds } from "./holds.ts";
 import { InFlight } from "./in-flight.ts";
-import { Listeners } from "./listeners.ts";
+import { Listeners, type PortClaim } from "./listeners.ts";
 import type { Source } from "./source.ts";
 import type { Peers } from "./topics.ts";
 
@@ -40,6 +41,8 @@ export interface Prepared {
 export class Instance implements Host {
   readonly log: Logger;
   readonly totals: Totals = new Totals();
+  /** What the process counts itself, whatever configuration it runs. */
+  readonly ownMetrics: Metrics = new Metrics(this.totals, async () => []);
   readonly holds: Holds = new Holds();
   readonly inFlight: InFlight;
   readonly peers: Peers;
@@ -62,9 +65,8 @@ export class Instance implements Host {
     this.source = options.source;
     this.wrap = options.wrap;
     this.log = new Logger(options.sink, options.logFormat ?? "text", () => this.running?.isDebug ?? false);
-    const own = new Metrics(this.totals, async () => []);
-    this.onFault = new Faults(this.log, own.counter(PANICS).with()).report;
-    this.reloadFailures = own.counter(RELOAD_FAILURES).with();
+    this.onFault = new Faults(this.log, this.ownMetrics.counter(PANICS).with()).report;
+    this.reloadFailures = this.ownMetrics.counter(RELOAD_FAILURES).with();
     this.inFlight = new InFlight((thrown) => this.onFault("", thrown));
     this.peers = options.peers ?? { size: 1, isLeader: true, askAll: (topic, payload) => this.answer(topic, payload) };
     this.listeners = new Listeners(this.log, this.peers.size > 1);
@@ -86,12 +88,28 @@ export class Instance implements Host {
   }
 
   /** Reads and checks the Corefile, with no effect outside. */
-  load(source: Source = this.source): Promise<Configuration> {
-    return Configuration.load(source, this, this.running !== undefined);
+  async load(changes: Source = {}, isReload: boolean = this.running !== undefined): Promise<Configuration> {
+    const next = await Configuration.load({ ...this.source, ...changes }, this, isReload);
+    if (isReload && next.workers !== this.peers.size) {
+      const change = `from ${this.peers.size} to ${next.workers}`;
+      throw new ConfigError(`a reload cannot change the number of workers ${change}; restart the server`);
+    }
+    const anyPort = next.workers > 1 && next.endpoints.find(({ key }) => key.port === 0);
+    if (anyPort) throw new ConfigError("several workers cannot share port 0; name a port", anyPort.key.place);
+    return next;
+  }
+
+  /** The ports that `prepare` would open. */
+  claims(next: Configuration): PortClaim[] {
+    return [...next.httpClaims, ...this.listeners.claims(next.endpoints)];
   }
 
   /** Starts a configuration and opens its ports, or throws and leaves all as it was. */
   async prepare(next: Configuration): Promise<Prepared> {
+    if (next.workers !== this.peers.size && this.options.listens !== false) {
+      const reason = `an embedded server lives in its program's process, and cannot start ${next.workers} workers`;
+      throw new ConfigError(`${reason}; ask for 1, or run the coredns command`);
+    }
     try {
       await next.startUp();
       const ports = await this.listeners.prepare(this.options.listens === false ? [] : next.endpoints, next.metrics);
@@ -122,10 +140,15 @@ export class Instance implements Host {
   }
 
   /** As `apply`, with the outcome logged and counted. */
-  async reapply(changes?: Source): Promise<void> {
+  reapply(changes?: Source): Promise<void> {
+    return this.reported(() => this.apply(changes));
+  }
+
+  /** Runs a reload, and logs and counts its outcome. */
+  async reported(reload: () => Promise<void>): Promise<void> {
     this.log.info("Reloading");
     try {
-      await this.apply(changes);
+      await reload();
       this.log.info("Reloading complete");
     } catch (error) {
       this.reloadFailures.inc();

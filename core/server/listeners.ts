@@ -1,5 +1,5 @@
 import { joinHostPort } from "../../dns/index.ts";
-import { ConfigError } from "../config/error.ts";
+import { ConfigError, type Place } from "../config/error.ts";
 import type { ListenAddress } from "../contract/controller.ts";
 import { messageOf } from "../contract/handler.ts";
 import type { ListenerSettings } from "../contract/settings.ts";
@@ -68,6 +68,17 @@ function collide(a: EndpointPlan, b: EndpointPlan): boolean {
   );
 }
 
+/** A port that a configuration is about to open, as plain data. */
+export interface PortClaim {
+  readonly address: string;
+  readonly port: number;
+  readonly place: Place;
+  /** Who wants it, if not a server block's key. */
+  readonly plugin?: string;
+  /** Whether it is a UDP port too. */
+  readonly hasUdp?: boolean;
+}
+
 /** New listeners that are open, beside the old ones. Exactly one of the methods is called. */
 export interface ListenerChange {
   /** Gives every port to the new configuration at once, and retires those that it has no use for. */
@@ -86,6 +97,22 @@ export class Listeners {
 
   get addresses(): ListenAddress[] {
     return [...this.ports.values()].filter((port) => !port.isRetired).map((port) => port.address);
+  }
+
+  /** The ports that `prepare` would open. Workers share a port, so that one of them alone cannot close it to move it. */
+  claims(plans: readonly EndpointPlan[]): PortClaim[] {
+    const fresh = plans.filter((plan) => !this.ports.has(identity(plan)));
+    const moved = fresh.find((plan) => [...this.ports.values()].some((port) => collide(plan, port.plan)));
+    if (moved && this.isShared) {
+      const reason = `with several workers, a reload cannot change the addresses or the scheme of port ${moved.key.port}`;
+      throw new ConfigError(`${reason} while it is open; restart the server`, moved.key.place);
+    }
+    return fresh.map(({ address, key }) => ({
+      address,
+      port: key.port,
+      place: key.place,
+      hasUdp: key.scheme === "dns",
+    }));
   }
 
   async prepare(plans: readonly EndpointPlan[], metrics: Metrics): Promise<ListenerChange> {

@@ -6,6 +6,7 @@ import { readTextFile } from "../../dns/index.ts";
 import type { Directive } from "../config/directive.ts";
 import { ConfigError, didYouMean } from "../config/error.ts";
 import { type PluginEntry, parsePluginList } from "../config/plugin-list.ts";
+import { recall, type Seen } from "../config/seen.ts";
 import type { PluginModule } from "../contract/controller.ts";
 import { messageOf } from "../contract/handler.ts";
 
@@ -60,8 +61,9 @@ async function loadEntry(entry: PluginEntry, builtin: readonly PluginEntry[]): P
   }
 }
 
-function readList(path: string, builtin: readonly PluginEntry[]): PluginEntry[] {
-  return parsePluginList(readTextFile(path), { file: path, folder: dirname(resolve(path)) }, builtin);
+function readList(path: string, builtin: readonly PluginEntry[], seen?: Seen): PluginEntry[] {
+  const text = recall(seen, "plugin.cfg", () => readTextFile(path));
+  return parsePluginList(text, { file: path, folder: dirname(resolve(path)) }, builtin);
 }
 
 function insert(list: KnownPlugin[], plugin: InlinePlugin): void {
@@ -79,9 +81,13 @@ function insert(list: KnownPlugin[], plugin: InlinePlugin): void {
 }
 
 /** The plugins that a Corefile may name, in chain order. None is imported until it is loaded. */
-export function knownPlugins(pluginCfg: string | undefined, inline: readonly InlinePlugin[] = []): KnownPlugin[] {
+export function knownPlugins(
+  pluginCfg: string | undefined,
+  inline: readonly InlinePlugin[] = [],
+  seen?: Seen,
+): KnownPlugin[] {
   const builtin = readList(join(PACKAGE, "plugin.cfg"), []);
-  const entries = pluginCfg === undefined ? builtin : readList(pluginCfg, builtin);
+  const entries = pluginCfg === undefined ? builtin : readList(pluginCfg, builtin, seen);
   const list = entries.map((entry) => ({ name: entry.name, load: () => loadEntry(entry, builtin) }));
   for (const plugin of inline) insert(list, plugin);
   return list;

@@ -3,6 +3,7 @@ import { dirname, join, resolve } from "node:path";
 import { readTextFile } from "../../dns/index.ts";
 import { parseCorefile } from "../config/corefile.ts";
 import { ConfigError } from "../config/error.ts";
+import { recall, type Seen } from "../config/seen.ts";
 import { messageOf } from "../contract/handler.ts";
 import { type InlinePlugin, type KnownPlugin, knownPlugins } from "./plugins.ts";
 
@@ -22,6 +23,8 @@ export interface Source {
   readonly port?: number;
   /** The values of `{$NAME}`. By default the process's environment. */
   readonly env?: Readonly<Record<string, string | undefined>>;
+  /** @internal Takes note of the files that are read, and stands in for those that it knows. */
+  readonly seen?: Seen;
 }
 
 function plainly<T>(what: string, read: () => T): T {
@@ -34,15 +37,17 @@ function plainly<T>(what: string, read: () => T): T {
 
 export function readCorefile(source: Source): ReturnType<typeof parseCorefile> {
   const file = source.conf ?? DEFAULT_FILE;
-  const isAbsent = source.conf === undefined && !existsSync(file);
-  const text = source.corefile ?? (isAbsent ? DEFAULT_COREFILE : plainly("the Corefile", () => readTextFile(file)));
+  const { seen, env = process.env, port: defaultPort = 53 } = source;
+  const read = (): string => (source.conf === undefined && !existsSync(file) ? DEFAULT_COREFILE : readTextFile(file));
+  const text = source.corefile ?? plainly("the Corefile", () => recall(seen, "Corefile", read));
   const folder = dirname(resolve(file));
-  return parseCorefile(text, { file, folder, env: source.env ?? process.env, defaultPort: source.port ?? 53 });
+  return parseCorefile(text, { file, folder, env, defaultPort, seen });
 }
 
 export function readPlugins(source: Source): KnownPlugin[] {
   const beside = join(dirname(source.conf ?? DEFAULT_FILE), "plugin.cfg");
   const hasFolder = source.corefile === undefined || source.conf !== undefined;
-  const path = source.pluginCfg ?? (hasFolder && existsSync(beside) ? beside : undefined);
-  return plainly("plugin.cfg", () => knownPlugins(path, source.plugins));
+  const isBeside = hasFolder && recall(source.seen, "has plugin.cfg", () => existsSync(beside));
+  const path = source.pluginCfg ?? (isBeside ? beside : undefined);
+  return plainly("plugin.cfg", () => knownPlugins(path, source.plugins, source.seen));
 }

@@ -8,6 +8,10 @@ export interface Peers {
   askAll(topic: string, payload: unknown): Promise<unknown[]>;
 }
 
+export function topicId(plugin: string, topic: string): string {
+  return `${plugin} ${topic}`;
+}
+
 /** What the plugins of one configuration answer when a peer asks. */
 export class Topics {
   private readonly responders = new Map<string, ((payload: never) => unknown)[]>();
@@ -24,10 +28,10 @@ export class Topics {
       size: peers.size,
       isLeader: peers.isLeader,
       answer(topic, respond) {
-        const id = `${plugin} ${topic}`;
+        const id = topicId(plugin, topic);
         responders.set(id, [...(responders.get(id) ?? []), respond]);
       },
-      ask: <T>(topic: string, payload?: unknown) => peers.askAll(`${plugin} ${topic}`, payload) as Promise<T[]>,
+      ask: <T>(topic: string, payload?: unknown) => peers.askAll(topicId(plugin, topic), payload) as Promise<T[]>,
     };
   }
 }
