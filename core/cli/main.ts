@@ -59,7 +59,8 @@ async function run(args: readonly string[], onReload: OnReload): Promise<void> {
   const sink = standardOutput(logFormat);
   const instance = new Instance({ source, sink, logFormat });
   try {
-    if (!flags.validate) return await serve(instance, { pidfile: flags.pidfile, isQuiet: !!flags.quiet, onReload });
+    const { pidfile } = flags;
+    if (!flags.validate) return await serve(instance, { source, sink, pidfile, isQuiet: !!flags.quiet, onReload });
     await instance.load();
     if (!flags.quiet) instance.log.line("The configuration is valid.");
   } finally {

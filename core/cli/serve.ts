@@ -1,17 +1,31 @@
 import { rmSync, writeFileSync } from "node:fs";
 import { ConfigError } from "../config/error.ts";
 import { messageOf } from "../contract/handler.ts";
+import type { Logger, LogSink } from "../log/logger.ts";
+import type { Configuration } from "../server/configuration.ts";
 import type { Instance } from "../server/instance.ts";
 import { VERSION } from "../server/plugins.ts";
+import type { Source } from "../server/source.ts";
 import { udpDriver } from "../udp/index.ts";
 
 /** Takes what SIGUSR1 is to do from now on, and does it at once if that signal has come already. */
 export type OnReload = (reload: () => void) => void;
 
 export interface ServeOptions {
+  /** Those of the instance. */
+  readonly source: Source;
+  readonly sink: LogSink;
   readonly pidfile: string | undefined;
   readonly isQuiet: boolean;
   readonly onReload: OnReload;
+}
+
+/** What the command runs: a server in this process, or the primary of several workers. */
+interface Runner {
+  readonly stopped: Promise<Error | undefined>;
+  start(): Promise<void>;
+  reload(): Promise<boolean>;
+  stop(): Promise<void>;
 }
 
 function writePidfile(path: string): void {
@@ -23,19 +37,42 @@ function writePidfile(path: string): void {
   process.once("exit", () => rmSync(path, { force: true }));
 }
 
-function printBanner(instance: Instance): void {
-  const sites = instance.running?.blocks.flatMap((block) => block.sites) ?? [];
-  for (const { zone, server, view } of sites) instance.log.line(`${zone} on ${server}${view && ` in view ${view}`}`);
-  instance.log.line(`coredns-ts ${VERSION}, Node ${process.version}, UDP through ${udpDriver()}`);
+function bannerOf({ blocks, workers }: Configuration): string[] {
+  const sites = blocks.flatMap((block) => block.sites);
+  return [
+    ...sites.map(({ zone, server, view }) => `${zone} on ${server}${view && ` in view ${view}`}`),
+    `coredns-ts ${VERSION}, Node ${process.version}, UDP through ${udpDriver()}${workers > 1 ? `, ${workers} workers` : ""}`,
+  ];
 }
 
-function handleSignals(instance: Instance): void {
+function alone(instance: Instance, configuration: Configuration): Runner {
+  const unused = [configuration];
+  return {
+    stopped: instance.stopped,
+    // The runner lives on, and must not keep the first configuration after a reload.
+    start: () => instance.apply({}, unused.pop()),
+    reload: () => instance.reload(),
+    stop: () => instance.stop(),
+  };
+}
+
+/** Checks the Corefile. With several workers, nothing that this loaded is kept. */
+async function load(instance: Instance, options: ServeOptions): Promise<{ runner: Runner; banner: string[] }> {
+  const source = { ...options.source, seen: new Map() };
+  const configuration = await instance.load(source);
+  const banner = bannerOf(configuration);
+  if (configuration.workers === 1) return { runner: alone(instance, configuration), banner };
+  const { Primary } = await import("../cluster/primary.ts");
+  return { runner: new Primary({ instance, source, size: configuration.workers, sink: options.sink }), banner };
+}
+
+function handleSignals(runner: Runner, log: Logger): void {
   let isStopping = false;
   const stop = (signal: string): void => {
     // Under npm a terminal's interrupt comes twice, so a second signal must not cut the drain short.
-    if (!isStopping) instance.log.info(`${signal}: finishing the queries in flight, then stopping`);
+    if (!isStopping) log.info(`${signal}: finishing the queries in flight, then stopping`);
     isStopping = true;
-    instance.stop();
+    runner.stop();
   };
   process.on("SIGTERM", stop).on("SIGINT", stop);
   // CoreDNS ignores these two, and scripts written for it may send them.
@@ -46,12 +83,12 @@ function handleSignals(instance: Instance): void {
 export async function serve(instance: Instance, options: ServeOptions): Promise<void> {
   // A plugin's stray exception must not take the network's DNS down with it.
   process.on("uncaughtException", (error) => instance.onFault("", error));
-  const configuration = await instance.load();
-  handleSignals(instance);
-  await instance.apply({}, configuration);
+  const { runner, banner } = await load(instance, options);
+  handleSignals(runner, instance.log);
+  await runner.start();
   if (options.pidfile) writePidfile(options.pidfile);
-  if (!options.isQuiet) printBanner(instance);
-  options.onReload(() => instance.reload());
-  const cause = await instance.stopped;
+  if (!options.isQuiet) for (const line of banner) instance.log.line(line);
+  options.onReload(() => runner.reload());
+  const cause = await runner.stopped;
   if (cause) throw cause;
 }
