@@ -61,7 +61,8 @@ export class StreamConnection implements Connection, Channel {
   }
 
   send(reply: Msg): void | Promise<void> {
-    if (!this.socket.writable) return;
+    // A transfer must wait for the close, or it would run on to its end before it sees the signal.
+    if (!this.socket.writable) return this.closed;
     this.replies.push(reply.wire);
     this.queuedBytes += reply.size;
     this.schedule();
