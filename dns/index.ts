@@ -39,6 +39,7 @@ export { type PrivateType, registerType } from "./rdata/private.ts";
 export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 export { parseResolvConf, type ResolvConf } from "./resolv-conf.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
+export { shuffleAddresses } from "./shuffle.ts";
 export { SingleFlight } from "./single-flight.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
 export { parseZone, readZoneFile, type ZoneOptions, type ZoneReader, type ZoneRecord } from "./zonefile/reader.ts";
