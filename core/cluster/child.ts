@@ -44,6 +44,9 @@ export class Child {
     readonly name: string,
     { assignment, group, sink, log }: ChildOptions,
   ) {
+    // Workers accept for themselves. Otherwise the primary would queue connections without bound, hand some to a stuck
+    // worker, and pass one round for ever while all are at their limit.
+    cluster.schedulingPolicy = cluster.SCHED_NONE;
     const args = [JSON.stringify(assignment)];
     cluster.setupPrimary({ exec: ENTRY, args, serialization: "advanced", stdio: ["ignore", "pipe", "inherit", "ipc"] });
     const worker = cluster.fork();
