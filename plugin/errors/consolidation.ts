@@ -1,13 +1,13 @@
 import type { LogFields, Logger } from "coredns-ts";
+import type { Regexp } from "../pkg/regexp.ts";
 
 export const LEVELS = ["warning", "error", "info", "debug"] as const;
 
 export interface ConsolidationRule {
   readonly periodMs: number;
-  /** The period and the pattern as the Corefile has them. */
+  /** The period as the Corefile has it. */
   readonly periodText: string;
-  readonly patternText: string;
-  readonly pattern: { test(text: string): boolean };
+  readonly pattern: Regexp;
   readonly level: (typeof LEVELS)[number];
   readonly showsFirst: boolean;
 }
@@ -34,11 +34,11 @@ export class Consolidation {
 
   endPeriod(): void {
     const { count } = this;
-    const { level, showsFirst, patternText, periodText } = this.rule;
+    const { level, showsFirst, pattern, periodText } = this.rule;
     clearTimeout(this.timer);
     this.count = 0;
     if (count <= (showsFirst ? 1 : 0)) return;
-    const summary = `${count} errors like '${patternText}' occurred in last ${periodText}`;
-    this.log[level](summary, { count, pattern: patternText });
+    const summary = `${count} errors like '${pattern.source}' occurred in last ${periodText}`;
+    this.log[level](summary, { count, pattern: pattern.source });
   }
 }
