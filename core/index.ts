@@ -1,5 +1,6 @@
 // The `coredns-ts` entry: the plugin API, and `start` for embedding. Whatever it exports is promised for good.
 export { type ReplyClass, type ReplyKind, replyClass, replyKind } from "../request/classify.ts";
+export { type Placeholder, Replacer, type ReplacerOptions } from "../request/placeholders.ts";
 export { Recorder } from "../request/recorder.ts";
 export { Request } from "../request/request.ts";
 export {
@@ -43,6 +44,7 @@ export {
 } from "./contract/handler.ts";
 export {
   implementing,
+  type MetadataCollector,
   type MetadataProvider,
   type Readiness,
   type Transferer,
@@ -51,7 +53,7 @@ export {
 } from "./contract/interfaces.ts";
 export type { DataSource, Version } from "./contract/provenance.ts";
 export type { BlockSettings, ListenerSettings, Signer, Verdict, Verifier, View } from "./contract/settings.ts";
-export { BufferedSink } from "./log/buffered-sink.ts";
+export { BufferedSink, type LogDestination } from "./log/buffered-sink.ts";
 export type { LogFields, LogFormat, Logger, LogSink } from "./log/logger.ts";
 export type { GaugeInfo, MetricInfo, Metrics, Reading } from "./metrics/metrics.ts";
 export { type Counter, type Family, type Histogram, type Labels, TIME_BUCKETS } from "./metrics/series.ts";

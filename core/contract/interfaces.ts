@@ -41,6 +41,11 @@ export interface Transferer {
   onZoneChange?(listener: (zone: string) => void): void;
 }
 
+/** The handler that runs a block's providers. *view* calls it to have their labels before the chain runs. */
+export interface MetadataCollector {
+  collectMetadata(ctx: Context, state: Request): void;
+}
+
 /** The handlers that have a method, such as `implementing<Readiness>(c.handlers(), "ready")`. */
 export function implementing<T>(handlers: readonly Handler[], method: keyof T & string): (Handler & T)[] {
   return handlers.filter((handler): handler is Handler & T => typeof Reflect.get(handler, method) === "function");

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import type pino from "pino";
+import { oneLine } from "../../request/one-line.ts";
 
 export type LogFormat = "text" | "json";
 export type LogFields = Readonly<Record<string, unknown>>;
@@ -12,12 +13,6 @@ export interface LogSink {
 type Level = "debug" | "info" | "warn" | "error";
 
 const TAGS: Readonly<Record<Level, string>> = { debug: "DEBUG", info: "INFO", warn: "WARNING", error: "ERROR" };
-const CONTROL = /[\p{Cc}\u2028\u2029]/gu;
-
-/** Text that may come from a stranger, made unable to start a line or steer a terminal. */
-function oneLine(text: string): string {
-  return text.replace(CONTROL, (char) => `\\${String(char.charCodeAt(0)).padStart(3, "0")}`);
-}
 
 /** Loaded only for the JSON format, since it adds to every start. */
 function jsonLogger(sink: LogSink): pino.Logger {
