@@ -1,6 +1,9 @@
 // The `coredns-ts/dns` entry. Whatever it exports is promised for good.
 
 export { canonicalName, canonicalRdata, compareNames, compareRecords } from "./canonical.ts";
+export { type ClientOptions, DnsClient, type Exchanged } from "./client/client.ts";
+export { ExchangeError } from "./client/connection.ts";
+export type { TransferOptions, ZoneChange } from "./client/transfer.ts";
 export {
   Class,
   classCode,
@@ -39,8 +42,11 @@ export { type PrivateType, registerType } from "./rdata/private.ts";
 export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 export { parseResolvConf, type ResolvConf } from "./resolv-conf.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
+export { isNewerSerial } from "./serial.ts";
 export { shuffleAddresses } from "./shuffle.ts";
 export { SingleFlight } from "./single-flight.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
+export { type HmacOptions, hmacKey, type TsigKey } from "./tsig/key.ts";
+export { TsigError, type TsigOptions, TsigSession, type TsigVerdict, verifyQuery } from "./tsig/session.ts";
 export { parseZone, readZoneFile, type ZoneOptions, type ZoneReader, type ZoneRecord } from "./zonefile/reader.ts";
 export { ZoneMap, Zones } from "./zones.ts";
