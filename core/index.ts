@@ -44,6 +44,7 @@ export {
 } from "./contract/handler.ts";
 export {
   implementing,
+  type Keyring,
   type MetadataCollector,
   type MetadataProvider,
   type Readiness,

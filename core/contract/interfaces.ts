@@ -1,5 +1,5 @@
 // How one plugin finds another: by what its handler can do, among `c.handlers()`.
-import type { RR } from "../../dns/index.ts";
+import type { RR, TsigKey } from "../../dns/index.ts";
 import type { Request } from "../../request/request.ts";
 import type { Context } from "./context.ts";
 import type { Handler } from "./handler.ts";
@@ -44,6 +44,12 @@ export interface Transferer {
 /** The handler that runs a block's providers. *view* calls it to have their labels before the chain runs. */
 export interface MetadataCollector {
   collectMetadata(ctx: Context, state: Request): void;
+}
+
+/** A handler that knows TSIG keys. They are global to the server, so look for one among `c.server.blocks()`. */
+export interface Keyring {
+  /** The key to sign with, by its name in lower case. */
+  tsigKey(name: string): TsigKey | undefined;
 }
 
 /** The handlers that have a method, such as `implementing<Readiness>(c.handlers(), "ready")`. */

@@ -1,14 +1,25 @@
 import { fitReply, type Msg, Rcode } from "../../dns/index.ts";
+import { unknownKeyReply } from "../../dns/tsig/session.ts";
 import { replyLimit } from "../../request/request.ts";
 import type { Client, ResponseWriter } from "../../request/writer.ts";
 import { implicitReply, type Result } from "../contract/handler.ts";
 import type { Signer } from "../contract/settings.ts";
 import type { Channel } from "../transport/transport.ts";
 
+/**
+ * A query that is still signed has a key that nobody here knows. Only a server further on can answer it, and that
+ * shows by a signature of its own (RFC 8945, section 5.5).
+ */
+function isRelayed(query: Msg, reply: Msg): boolean {
+  const signature = reply.isSigned ? reply.additionals.at(-1) : undefined;
+  return signature !== undefined && !query.additionals.some((own) => own.rdata.equals(signature.rdata));
+}
+
 /** One query and its reply: the writer at the top of every chain. */
 export class Exchange implements ResponseWriter {
   private hasReplied = false;
   private isOver = false;
+  private isRefused = false;
 
   constructor(
     readonly query: Msg,
@@ -26,9 +37,11 @@ export class Exchange implements ResponseWriter {
   }
 
   writeMsg(reply: Msg): void | Promise<void> {
-    if (this.isOver || (this.hasReplied && !this.stream)) return;
+    if (this.isOver || this.isRefused || (this.hasReplied && !this.stream)) return;
     const { query, signer } = this;
-    const fitted = fitReply(query, reply, replyLimit(this.client, query) - (signer?.overhead ?? 0));
+    const refusal = query.isSigned && !this.hasReplied && !isRelayed(query, reply) ? unknownKeyReply(query) : undefined;
+    this.isRefused = refusal !== undefined;
+    const fitted = fitReply(query, refusal ?? reply, replyLimit(this.client, query) - (signer?.overhead ?? 0));
     const sent = signer ? signer.sign(fitted) : fitted;
     this.hasReplied = true;
     return this.channel.send(sent);
