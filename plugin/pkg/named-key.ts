@@ -1,0 +1,30 @@
+import { type Controller, type Directive, implementing, type Keyring } from "coredns-ts";
+import type { TsigKey } from "coredns-ts/dns";
+
+/** A TSIG key that an option names. Any block may define it, so `key` is there only once all are set up. */
+export interface NamedKey {
+  readonly name: string;
+  readonly key: TsigKey;
+}
+
+/** Reads a key's name. If no *tsig* defines that key, the Corefile is refused with an error at this argument. */
+export function readNamedKey(c: Controller, option: Directive): NamedKey {
+  const name = option.domain();
+  const find = (): TsigKey => {
+    const handlers = c.server.blocks().flatMap((block) => block.handlers);
+    for (const keyring of implementing<Keyring>(handlers, "tsigKey")) {
+      const key = keyring.tsigKey(name);
+      if (key) return key;
+    }
+    throw option.error(`unknown key "${name}"; define it with "tsig { secret ${name} SECRET }"`);
+  };
+  let key: TsigKey | undefined;
+  c.onLinked(() => (key ??= find()));
+  return {
+    name,
+    get key(): TsigKey {
+      key ??= find();
+      return key;
+    },
+  };
+}
