@@ -40,6 +40,7 @@ export * from "./options.ts";
 export type { Question } from "./pack.ts";
 export { type PrivateType, registerType } from "./rdata/private.ts";
 export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
+export { relayReply } from "./relay.ts";
 export { parseResolvConf, type ResolvConf } from "./resolv-conf.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
 export { isNewerSerial } from "./serial.ts";

@@ -1,0 +1,100 @@
+import type { Msg } from "coredns-ts/dns";
+import type { Call, CallListener } from "./call.ts";
+import type { Pool } from "./pool.ts";
+import type { Upstream } from "./upstream.ts";
+
+/** No attempt starts later than this after the first: by then a stub resolver has given up. */
+const RETRY_WINDOW_MS = 5000;
+/** Before each pass over the upstreams after the second, so that ports that refuse at once are not hammered. */
+const PAUSE_MS = 100;
+
+/** Hears how an exchange ends: by one of these, once. */
+export interface Asker {
+  /** While false, failures are retried. */
+  readonly hasLeft: boolean;
+  onReply(reply: Msg, from: Upstream): void;
+  onFailure(reason: string, from: Upstream | undefined): void;
+}
+
+/** One query's way through a pool: attempt after attempt, until there is a reply or no more may be made. */
+export class Exchange implements CallListener {
+  private overStream: boolean;
+  private attempts = 0;
+  private passes = 1;
+  private startedAt: number | undefined = undefined;
+  /** Those that have had their turn in this pass. */
+  private tried: Upstream[] | undefined = undefined;
+  /** The last reply that `failover` turned down. It is better than none. */
+  private declined: { readonly reply: Msg; readonly from: Upstream } | undefined = undefined;
+
+  constructor(
+    private readonly pool: Pool,
+    private readonly query: Msg,
+    proto: "udp" | "tcp",
+    private readonly asker: Asker,
+    private upstream: Upstream,
+  ) {
+    const { forceTcp, preferUdp } = pool.settings;
+    this.overStream = forceTcp || (proto === "tcp" && !preferUdp);
+  }
+
+  attempt(): void {
+    this.attempts++;
+    this.upstream.send(this.query, this.overStream, this);
+  }
+
+  onReply(call: Call, reply: Msg): void {
+    const { upstream } = this;
+    const { preferUdp, failover } = this.pool.settings;
+    upstream.metrics.observe(reply.rcode, call.duration);
+    this.startedAt ??= call.sentAt;
+    if (reply.tc && preferUdp && call.proto === "udp" && !this.asker.hasLeft) {
+      this.overStream = true;
+      upstream.send(this.query, true, this);
+    } else if (failover.includes(reply.rcode)) {
+      this.declined = { reply, from: upstream };
+      this.retry("");
+    } else {
+      this.asker.onReply(reply, upstream);
+    }
+  }
+
+  onFailure(call: Call, reason: string): void {
+    this.startedAt ??= call.sentAt;
+    this.upstream.health.onFailure(call);
+    this.retry(`no reply from ${this.upstream.address} over ${call.proto}: ${reason}`);
+  }
+
+  private retry(reason: string): void {
+    const tried = (this.tried ??= []);
+    tried.push(this.upstream);
+    if (this.moveOn(tried)) return;
+    if (this.declined || !this.mayRetry()) {
+      this.giveUp(reason);
+      return;
+    }
+    tried.length = 0;
+    const nextPass = (): void => void (this.moveOn(tried) || this.giveUp(reason));
+    if (++this.passes > 2) setTimeout(nextPass, PAUSE_MS);
+    else nextPass();
+  }
+
+  /** Makes an attempt at an upstream that is not among `tried`, if it may. */
+  private moveOn(tried: readonly Upstream[]): boolean {
+    const next = this.mayRetry() ? this.pool.pickOther(tried) : undefined;
+    if (!next) return false;
+    this.upstream = next;
+    this.attempt();
+    return true;
+  }
+
+  private mayRetry(): boolean {
+    const isInTime = performance.now() - (this.startedAt ?? 0) < RETRY_WINDOW_MS;
+    return isInTime && this.attempts < this.pool.maxAttempts && !this.asker.hasLeft;
+  }
+
+  private giveUp(reason: string): void {
+    if (this.declined) this.asker.onReply(this.declined.reply, this.declined.from);
+    else this.asker.onFailure(reason, this.upstream);
+  }
+}

@@ -1,0 +1,64 @@
+import { isIP } from "node:net";
+import { type Controller, messageOf } from "coredns-ts";
+import { Rcode } from "coredns-ts/dns";
+import { lookUp } from "./lookup.ts";
+import { sequential } from "./policies.ts";
+import { Pool } from "./pool.ts";
+import { defaultSettings, type PoolSettings } from "./settings.ts";
+import type { Target } from "./targets.ts";
+
+const REFRESH_MS = 30_000;
+/** For a name that has never had an address. */
+const RETRY_MS = 2000;
+
+/** What is known of a host name. It outlives a reload, at which the resolver may be down. */
+interface Host {
+  addresses: readonly string[];
+  isFailing: boolean;
+}
+
+function resolverPool(c: Controller, { resolvers, sourceIP, readTimeoutMs }: PoolSettings): Pool | undefined {
+  if (resolvers.length === 0) return undefined;
+  const failover = [Rcode.SERVFAIL, Rcode.REFUSED];
+  const settings = { ...defaultSettings(), policy: sequential, preferUdp: true, failover, sourceIP, readTimeoutMs };
+  return openPool(c, resolvers, settings);
+}
+
+/** A pool that starts and ends with the configuration, and follows the addresses of the targets that are host names. */
+export function openPool(c: Controller, targets: readonly Target[], settings: PoolSettings): Pool {
+  const pool = new Pool(c, settings);
+  const source = settings.resolvers.map(({ ip, port }) => `${ip} ${port}`).join();
+  const hosts = new Map<string, Host>();
+  for (const { host } of targets.filter((target) => !isIP(target.host))) {
+    hosts.set(
+      host,
+      c.hold<Host>(`host ${host} from ${source}`, () => ({ addresses: [], isFailing: false })),
+    );
+  }
+  const resolvers = hosts.size > 0 ? resolverPool(c, settings) : undefined;
+
+  async function resolve([name, host]: [string, Host]): Promise<void> {
+    try {
+      host.addresses = await lookUp(name, resolvers, host.addresses);
+      host.isFailing = false;
+    } catch (error) {
+      const outcome = host.addresses.length > 0 ? `keeping ${host.addresses.join(", ")}` : "trying again";
+      if (!host.isFailing) c.log.warning(`cannot resolve upstream ${name}: ${messageOf(error)}; ${outcome}`);
+      host.isFailing = true;
+    }
+  }
+
+  async function refresh(due: readonly [string, Host][]): Promise<void> {
+    await Promise.all(due.map(resolve));
+    const addressesOf = ({ host }: Target): readonly string[] => hosts.get(host)?.addresses ?? [host];
+    pool.setEndpoints(targets.flatMap((target) => addressesOf(target).map((ip) => ({ ...target, ip }))));
+  }
+
+  c.onStartup(() => refresh([...hosts]));
+  c.onShutdown(() => pool.close());
+  if (hosts.size > 0) {
+    c.every(REFRESH_MS, () => refresh([...hosts]));
+    c.every(RETRY_MS, () => refresh([...hosts].filter(([, host]) => host.addresses.length === 0)));
+  }
+  return pool;
+}

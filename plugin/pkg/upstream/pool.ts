@@ -1,0 +1,97 @@
+import type { Controller } from "coredns-ts";
+import { joinHostPort, type Msg } from "coredns-ts/dns";
+import { type Asker, Exchange } from "./exchange.ts";
+import { type PoolMetrics, poolMetrics, UpstreamMetrics } from "./metrics.ts";
+import { random } from "./policies.ts";
+import type { Endpoint, PoolSettings } from "./settings.ts";
+import { Upstream } from "./upstream.ts";
+
+function keyOf({ scheme, host, ip, port }: Endpoint): string {
+  return `${scheme.name} ${host} ${ip} ${port}`;
+}
+
+/** The upstreams of one directive, and the choice among them. It does nothing until it is given endpoints. */
+export class Pool {
+  readonly metrics: PoolMetrics;
+  upstreams: readonly Upstream[] = [];
+  /** Those that queries go to now. */
+  private usable: readonly Upstream[] = [];
+  private down = new Set<Upstream>();
+  /** With those that have been replaced, and that calls still wait for. */
+  private readonly open = new Set<Upstream>();
+  private isClosed = false;
+
+  constructor(
+    private readonly c: Pick<Controller, "name" | "metrics" | "log">,
+    readonly settings: PoolSettings,
+  ) {
+    this.metrics = poolMetrics(c.metrics, c.name);
+  }
+
+  get maxAttempts(): number {
+    return this.settings.maxAttempts ?? 2 * this.upstreams.length;
+  }
+
+  /** Upstreams that stay keep their sockets and their health. Those that go answer their last calls first. */
+  setEndpoints(endpoints: readonly Endpoint[]): void {
+    if (this.isClosed) return;
+    const before = new Map(this.upstreams.map((upstream) => [keyOf(upstream.endpoint), upstream]));
+    const wanted = new Map(endpoints.map((endpoint) => [keyOf(endpoint), endpoint]));
+    this.upstreams = Array.from(wanted, ([key, endpoint]) => before.get(key) ?? this.create(endpoint));
+    for (const [key, upstream] of before) if (!wanted.has(key)) void this.dismiss(upstream);
+    this.review();
+  }
+
+  /** Gets a reply for a client that asked over `proto`. */
+  exchange(query: Msg, proto: "udp" | "tcp", asker: Asker): void {
+    const first = this.usable.length > 0 ? this.settings.policy(this.usable, false) : this.pickWhileAllDown();
+    if (first) new Exchange(this, query, proto, asker, first).attempt();
+    else asker.onFailure(this.upstreams.length > 0 ? "no healthy upstream" : "no upstream has an address", undefined);
+  }
+
+  /** The upstream for a further attempt. */
+  pickOther(tried: readonly Upstream[]): Upstream | undefined {
+    const isSpraying = this.usable.length === 0 && this.settings.spray;
+    const candidates = (isSpraying ? this.upstreams : this.usable).filter((upstream) => !tried.includes(upstream));
+    if (candidates.length === 0) return undefined;
+    return (isSpraying ? random : this.settings.policy)(candidates, true);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.upstreams = this.usable = [];
+    for (const upstream of this.open) upstream.close();
+    this.open.clear();
+  }
+
+  private pickWhileAllDown(): Upstream | undefined {
+    this.metrics.allDown.inc();
+    return this.pickOther([]);
+  }
+
+  private create(endpoint: Endpoint): Upstream {
+    const labels = { proxy_name: this.c.name, to: joinHostPort(endpoint.ip, endpoint.port) };
+    const metrics = new UpstreamMetrics(this.c.metrics, labels);
+    const upstream = new Upstream(endpoint, this.settings, metrics, () => this.review());
+    this.open.add(upstream);
+    return upstream;
+  }
+
+  private async dismiss(upstream: Upstream): Promise<void> {
+    await upstream.drain();
+    upstream.close();
+    this.open.delete(upstream);
+  }
+
+  private review(): void {
+    const { upstreams, down } = this;
+    const up = upstreams.filter(({ health }) => health.condition === "up");
+    this.usable = up.length > 0 ? up : upstreams.filter(({ health }) => health.condition === "suspect");
+    this.down = new Set(upstreams.filter((upstream) => !this.usable.includes(upstream)));
+    for (const upstream of upstreams) {
+      if (this.down.has(upstream) === down.has(upstream)) continue;
+      if (down.has(upstream)) this.c.log.info(`upstream ${upstream.address} is back in use`);
+      else this.c.log.warning(`upstream ${upstream.address} is down`);
+    }
+  }
+}

@@ -1,0 +1,65 @@
+import { joinHostPort, type Msg } from "coredns-ts/dns";
+import { Call, type CallListener, type Ledger } from "./call.ts";
+import { Deadlines } from "./deadlines.ts";
+import type { Health } from "./health.ts";
+import type { UpstreamMetrics } from "./metrics.ts";
+import type { Transports } from "./schemes.ts";
+import type { Endpoint, PoolSettings } from "./settings.ts";
+
+/** A larger datagram may be fragmented or refused, and a socket's error fails every call on it. */
+const MAX_DATAGRAM_QUERY = 1232;
+
+/** One address that queries go to. */
+export class Upstream implements Ledger {
+  /** Such as `192.0.2.1:53`. */
+  readonly address: string;
+  readonly health: Health;
+  /** How many calls wait for it. */
+  active = 0;
+  /** When it last replied, on the clock of `performance.now()`. */
+  repliedAt = 0;
+  private readonly transports: Transports;
+  private readonly deadlines: Deadlines;
+  private onDrained: (() => void) | undefined = undefined;
+
+  constructor(
+    readonly endpoint: Endpoint,
+    settings: PoolSettings,
+    readonly metrics: UpstreamMetrics,
+    onHealthChange: () => void,
+  ) {
+    this.address = joinHostPort(endpoint.ip, endpoint.port);
+    this.transports = endpoint.scheme.transports(endpoint, settings, (proto) => metrics.reuse(proto));
+    this.deadlines = new Deadlines(settings.readTimeoutMs);
+    this.health = settings.healthCheck(this, onHealthChange);
+  }
+
+  /** Sends the query once. */
+  send(query: Msg, overStream: boolean, listener: CallListener): void {
+    const { datagram, stream } = this.transports;
+    const transport = datagram && !overStream && query.size <= MAX_DATAGRAM_QUERY ? datagram : stream;
+    const call = new Call(query, transport.proto, this, listener);
+    this.active++;
+    this.deadlines.add(call);
+    transport.send(call);
+  }
+
+  settle(call: Call, isAnswered: boolean): void {
+    this.deadlines.remove(call);
+    if (isAnswered) this.repliedAt = call.sentAt + call.duration;
+    if (--this.active === 0) this.onDrained?.();
+  }
+
+  /** Resolves when no call waits for it. */
+  async drain(): Promise<void> {
+    this.health.stop();
+    while (this.active > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
+  }
+
+  close(): void {
+    this.health.stop();
+    this.transports.datagram?.close();
+    this.transports.stream.close();
+    this.deadlines.stop();
+  }
+}

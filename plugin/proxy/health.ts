@@ -1,0 +1,60 @@
+import type { Call, Condition, Health, Upstream } from "../pkg/upstream/index.ts";
+import { HttpCheck, type HttpCheckSettings } from "./http-check.ts";
+
+export interface HealthSettings {
+  /** With 0, failed queries never take a backend out. */
+  maxFails: number;
+  failTimeoutMs: number;
+  http: HttpCheckSettings | undefined;
+}
+
+/** A backend is out for a while after failed queries, and for as long as its HTTP check fails. */
+export class BackendHealth implements Health {
+  private byQueries: Condition = "up";
+  /** When the recent failures were, oldest first. */
+  private failures: number[] = [];
+  private recovery: NodeJS.Timeout | undefined = undefined;
+  private isStopped = false;
+  private readonly http: HttpCheck | undefined;
+
+  constructor(
+    private readonly upstream: Upstream,
+    private readonly settings: HealthSettings,
+    sourceIP: string | undefined,
+    private readonly onChange: () => void,
+  ) {
+    this.http = settings.http && new HttpCheck(upstream, settings.http, sourceIP, onChange);
+  }
+
+  get condition(): Condition {
+    return this.http?.isPassing === false ? "down" : this.byQueries;
+  }
+
+  /**
+   * Any client can cause a time-out, by asking for a name whose servers are dead. So one does not count while the
+   * backend answers other queries, and never takes the last backend out.
+   */
+  onFailure(call: Call): void {
+    const { maxFails, failTimeoutMs } = this.settings;
+    if (this.isStopped || maxFails === 0 || this.byQueries === "down") return;
+    if (call.hasTimedOut && (this.byQueries === "suspect" || this.upstream.repliedAt > call.sentAt)) return;
+    const now = performance.now();
+    while (this.failures[0] <= now - failTimeoutMs) this.failures.shift();
+    if (this.failures.push(now) < maxFails) return;
+    clearTimeout(this.recovery);
+    this.recovery = setTimeout(() => this.become("up"), failTimeoutMs).unref();
+    this.become(call.hasTimedOut ? "suspect" : "down");
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    clearTimeout(this.recovery);
+    this.http?.stop();
+  }
+
+  private become(condition: Condition): void {
+    this.byQueries = condition;
+    this.failures = [];
+    this.onChange();
+  }
+}
