@@ -1,3 +1,4 @@
+import { SUCCESS } from "coredns-ts";
 import { testServer, testUpstream } from "coredns-ts/testing";
 import { onTestFinished } from "vitest";
 
@@ -18,4 +19,12 @@ export async function upstream(script, port) {
 /** Records as the lines of a zone file. */
 export function lines(records) {
   return records.map(String);
+}
+
+/** A `backend` that replies with the fields that `script` gives for the query. */
+export function answering(script) {
+  return (_ctx, w, r) => {
+    w.writeMsg(r.reply(script(r)));
+    return SUCCESS;
+  };
 }
