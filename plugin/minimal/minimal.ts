@@ -1,0 +1,34 @@
+import {
+  type Context,
+  EditingWriter,
+  type Handler,
+  nextOrFailure,
+  type ResponseWriter,
+  type Result,
+  replyKind,
+} from "coredns-ts";
+import { type Msg, type RR, Type, typeCode } from "coredns-ts/dns";
+
+/** An answer from a wildcard does not validate without these (RFC 4035, section 3.1.3.3). */
+function isProof(rr: RR): boolean {
+  const covered = rr.as("RRSIG")?.typeCovered;
+  const type = covered === undefined ? rr.type : typeCode(covered);
+  return type === Type.NSEC || type === Type.NSEC3;
+}
+
+function minimize(reply: Msg): Msg {
+  const hasMore = reply.authorityCount + reply.additionalCount > 0;
+  if (!hasMore || reply.isSigned || replyKind(reply) !== "NOERROR") return reply;
+  return reply.with({ authorities: reply.authorities.filter(isProof), additionals: [] });
+}
+
+/** Leaves the authority and additional sections out of positive answers. */
+export class Minimal implements Handler {
+  readonly name = "minimal";
+
+  constructor(private readonly next: Handler | undefined) {}
+
+  serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
+    return nextOrFailure(this.name, this.next, ctx, new EditingWriter(w, minimize), r);
+  }
+}
