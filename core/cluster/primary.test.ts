@@ -93,6 +93,16 @@ test("a port that is taken for UDP alone is busy", async () => {
   expect(server.output).toMatch(/^Corefile:1: cannot listen on .*the port is in use/);
 });
 
+test("every worker answers on through lameduck", async () => {
+  const [port, healthPort] = [await freePort(), await freePort()];
+  const lines = `witness\n health 127.0.0.1:${healthPort} {\n lameduck 1h\n }`;
+  const server = await corednsServing(folderWith({ Corefile: corefile(port, lines), "plugin.cfg": PLUGIN_CFG }));
+  server.child.kill("SIGTERM");
+  await server.printed(/witness: stopping/, 2);
+  await server.printed(/lameduck/);
+  expect(await ask(port, "all")).toHaveLength(2);
+});
+
 test("a start that fails in one worker prints its error once", async () => {
   const files = { Corefile: corefile(await freePort()), "plugin.cfg": PLUGIN_CFG, "refuse-follower": "" };
   const server = coredns(folderWith(files));
@@ -141,6 +151,7 @@ test("a reload is all or nothing, and a failure counts once", async () => {
     ["}{", /Corefile:1/],
     [corefile(port, "witness two", 3), /workers from 2 to 3; restart the server/],
     [`.:${port} {\n witness two\n}`, /workers from 2 to 1; restart the server/],
+    [corefile(port, "bind 127.0.0.1"), /cannot change the addresses .*restart the server/],
     [corefile(0), /cannot share port 0/],
     [corefile(port, `witness two ${otherHttpPort}`), /plugin\/witness: cannot listen on .*in use/],
     [next, /told to refuse/],
