@@ -17,7 +17,8 @@ const TAGS: Readonly<Record<Level, string>> = { debug: "DEBUG", info: "INFO", wa
 /** Loaded only for the JSON format, since it adds to every start. */
 function jsonLogger(sink: LogSink): pino.Logger {
   const create: typeof pino = createRequire(import.meta.url)("pino");
-  const formatters = { level: (level: string) => ({ level: TAGS[level as Level].toLowerCase() }) };
+  // pino asks about its own levels too, such as trace.
+  const formatters = { level: (level: string) => ({ level: TAGS[level as Level]?.toLowerCase() ?? level }) };
   return create({ level: "debug", base: null, timestamp: create.stdTimeFunctions.isoTime, formatters }, sink);
 }
 
