@@ -22,9 +22,11 @@ export { ParseError, WireError } from "./errors.ts";
 export { fitReply } from "./fit.ts";
 export { FrameReader, frameMessages } from "./framing.ts";
 export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
+export { Section } from "./header.ts";
 export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName, splitHostPort } from "./ip.ts";
 export { Msg, type MsgFields } from "./msg.ts";
 export {
+  decodeName,
   encodeName,
   fqdn,
   isSubdomain,
@@ -41,6 +43,7 @@ export type { Question } from "./pack.ts";
 export { type PrivateType, registerType } from "./rdata/private.ts";
 export type { RecordData, RecordDataInput, RecordType } from "./rdata/table.ts";
 export { relayReply } from "./relay.ts";
+export { QNAME_AT, ReplyBuilder } from "./reply-builder.ts";
 export { parseResolvConf, type ResolvConf } from "./resolv-conf.ts";
 export { type DecodedRecord, type RecordInput, type RecordObject, RR, type RRFields } from "./rr.ts";
 export { isNewerSerial } from "./serial.ts";

@@ -54,6 +54,11 @@ export function encodeName(name: string): Buffer {
   return cloneBytes(scratch, 0, writeName(scratch, 0, name));
 }
 
+/** The name that lies at `at` as uncompressed wire bytes, in the case that it has there. */
+export function decodeName(wire: Uint8Array, at = 0): string {
+  return readName(wire, at);
+}
+
 /** Whether `name` is `zone` or lies below it. */
 export function isSubdomain(name: string, zone: string): boolean {
   if (zone === ".") return true;
