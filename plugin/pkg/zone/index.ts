@@ -1,0 +1,11 @@
+// The zone store. A `Zone` is one version, a `ZoneStore` holds the one that is served, a `ZoneSet` holds a plugin's
+// stores, and a `ZoneHandler` answers from them.
+export { buildZone, ZoneBuilder } from "./builder.ts";
+export type { ZoneChange } from "./change.ts";
+export { ZoneError } from "./error.ts";
+export { ZoneHandler } from "./handler.ts";
+export { isLaterSerial, serialOf } from "./journal.ts";
+export { loadZone } from "./load.ts";
+export { ZoneStore } from "./store.ts";
+export type { Zone } from "./zone.ts";
+export { ZoneSet } from "./zone-set.ts";
