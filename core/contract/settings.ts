@@ -31,6 +31,8 @@ export class BlockSettings {
   admitsChaos = false;
   /** Opcodes that are let in besides QUERY and NOTIFY. Others get NOTIMP. */
   readonly opcodes: Set<number> = new Set();
+  /** The largest UDP reply, whatever size its client takes. */
+  maxUdpSize = 0xffff;
   readonly listener: ListenerSettings = {};
 }
 

@@ -84,6 +84,7 @@ export class Dispatcher implements Resolver {
       return;
     }
 
+    exchange.maxUdpSize = route.settings.maxUdpSize;
     const ctx = new Context(route.site, trail);
     const result = route.first.serveDNS(stream ? ctx.withSignal(stream) : ctx, exchange, query);
     if (result instanceof Promise) inFlight.add(exchange, route.share, result);

@@ -17,6 +17,8 @@ function isRelayed(query: Msg, reply: Msg): boolean {
 
 /** One query and its reply: the writer at the top of every chain. */
 export class Exchange implements ResponseWriter {
+  /** The server block's own limit, once the block is known. */
+  maxUdpSize = 0xffff;
   private hasReplied = false;
   private isOver = false;
   private isRefused = false;
@@ -36,12 +38,17 @@ export class Exchange implements ResponseWriter {
     return this.query.isTransfer ? this.channel.stream : undefined;
   }
 
+  private get limit(): number {
+    const limit = replyLimit(this.client, this.query);
+    return limit > this.maxUdpSize && this.client.proto === "udp" ? this.maxUdpSize : limit;
+  }
+
   writeMsg(reply: Msg): void | Promise<void> {
     if (this.isOver || this.isRefused || (this.hasReplied && !this.stream)) return;
     const { query, signer } = this;
     const refusal = query.isSigned && !this.hasReplied && !isRelayed(query, reply) ? unknownKeyReply(query) : undefined;
     this.isRefused = refusal !== undefined;
-    const fitted = fitReply(query, refusal ?? reply, replyLimit(this.client, query) - (signer?.overhead ?? 0));
+    const fitted = fitReply(query, refusal ?? reply, this.limit - (signer?.overhead ?? 0));
     const sent = signer ? signer.sign(fitted) : fitted;
     this.hasReplied = true;
     return this.channel.send(sent);
