@@ -1,3 +1,4 @@
+import { nsid } from "coredns-ts/dns";
 import { expect, test } from "vitest";
 import { answering, serve } from "../../test/support/servers.ts";
 
@@ -8,6 +9,11 @@ test.each([
   ["bufsize 600", { edns: { udpSize: 4096 }, proto: "tcp" }, { seen: 600, stated: 600, tc: false }],
   ["bufsize", { edns: { udpSize: 4096 } }, { seen: 1232, stated: 1232, tc: false }],
   ["bufsize", { edns: { udpSize: 700 } }, { seen: 700, stated: 1232, tc: true }],
+  [
+    `bufsize 900\nnsid ${"x".repeat(99)}`,
+    { edns: { udpSize: 4096, options: [nsid()] } },
+    { seen: 900, stated: 900, tc: true },
+  ],
   ["bufsize", {}, { seen: 512, stated: 512, tc: true }],
 ])("%s with %j", async (directive, options, expected) => {
   let seen;
