@@ -20,8 +20,6 @@ export class Reverter implements ResponseWriter {
 
   writeMsg(reply: Msg): void | Promise<void> {
     this.hasReply = true;
-    // Someone else's signature holds only for the bytes as they are.
-    if (reply.isSigned) return this.inner.writeMsg(reply);
     try {
       const written = after(this.edit(reply), (edited) => this.inner.writeMsg(edited));
       this.pending = written instanceof Promise ? written.catch((error) => this.fail(error)) : undefined;

@@ -175,19 +175,24 @@ test("runs the guards on the new question", async () => {
   expect([reply.rcode, reply.qname, server.seen]).toEqual([Rcode.REFUSED, "a.net.", []]);
 });
 
-const data = { algorithm: "hmac-sha256.", timeSigned: 1, fudge: 300, mac: Buffer.alloc(32), originalId: 1, error: 0 };
-const TSIG = RR.from({ type: "TSIG", class: "ANY", name: "key.", data: { ...data, other: Buffer.alloc(0) } });
+function signature(fill) {
+  const data = {
+    algorithm: "hmac-sha256.",
+    timeSigned: 1,
+    fudge: 300,
+    originalId: 1,
+    error: 0,
+    other: Buffer.alloc(0),
+  };
+  return RR.from({ type: "TSIG", class: "ANY", name: "key.", data: { ...data, mac: Buffer.alloc(32, fill) } });
+}
 
-test.each(["name a.org b.org", "edns0 nsid set"])("refuses a signed query that %s would break", async (rule) => {
-  const server = await rewriting(rule);
-  expect((await server.ask("a.org", "A", { additionals: [TSIG] })).rcode).toBe(Rcode.REFUSED);
-  expect(server.errors).toEqual([expect.stringContaining("would break the signature")]);
-});
-
-test("leaves a signed reply alone", async () => {
-  const server = await rewriting("ttl a.org 5", (r) => ({ ...address(r), additionals: [TSIG] }));
-  const reply = await server.ask("a.org", "A", { additionals: [TSIG] });
-  expect([reply.isSigned, reply.answers[0].ttl]).toEqual([true, 300]);
+test.each(["name a.org b.org", "edns0 nsid set", "ttl a.org 5"])("relays signed messages past %s", async (rule) => {
+  const fields = { answers: ["a.org. 300 A 192.0.2.1"], additionals: [signature(2)] };
+  const server = await rewriting(rule, () => fields);
+  const query = Msg.query("a.org", Type.A, { additionals: [signature(1)] });
+  const [reply] = await server.send(query);
+  expect([server.seen[0].wire, reply.wire]).toEqual([query.wire, query.reply(fields).wire]);
 });
 
 test("leaves a NOTIFY alone", async () => {

@@ -7,7 +7,7 @@ import {
   type ResponseWriter,
   type Result,
 } from "coredns-ts";
-import { type Msg, Opcode, ParseError, Rcode, WireError } from "coredns-ts/dns";
+import { type Msg, Opcode, ParseError, WireError } from "coredns-ts/dns";
 import { Reverter } from "./reverter.ts";
 import type { Rule, Step } from "./rule.ts";
 
@@ -27,9 +27,11 @@ export class Rewrite implements Handler {
   ) {}
 
   serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
+    // A query that is still signed is for a server further on, and any change would break its signature.
+    if (r.opcode !== Opcode.QUERY || r.isSigned) return nextOrFailure(this.name, this.next, ctx, w, r);
     let steps: Step[] | undefined;
     try {
-      steps = r.opcode === Opcode.QUERY ? this.apply(ctx, w, r) : undefined;
+      steps = this.apply(ctx, w, r);
     } catch (error) {
       if (!(error instanceof ParseError || error instanceof WireError)) throw error;
       return failure(this.name, `cannot rewrite ${r.name}: ${error.message}`);
@@ -37,10 +39,6 @@ export class Rewrite implements Handler {
     if (!steps) return nextOrFailure(this.name, this.next, ctx, w, r);
 
     const { query } = steps[steps.length - 1];
-    // To skip the rules instead would let any client escape them with a made-up signature.
-    if (r.isSigned && query !== r) {
-      return failure(this.name, `a rule would break the signature of the query for ${r.name}`, Rcode.REFUSED);
-    }
     if (!steps.some((step) => step.editReply)) return nextOrFailure(this.name, this.next, ctx, w, query);
 
     const reverter = new Reverter(w, steps);
