@@ -22,6 +22,7 @@ export { ParseError, WireError } from "./errors.ts";
 export { fitReply } from "./fit.ts";
 export { FrameReader, frameMessages } from "./framing.ts";
 export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
+export { GRPC_QUERY } from "./grpc.ts";
 export { Section } from "./header.ts";
 export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName, splitHostPort } from "./ip.ts";
 export { Msg, type MsgFields } from "./msg.ts";
