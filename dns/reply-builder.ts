@@ -1,4 +1,5 @@
-import { applyFields, HEADER_SIZE, type HeaderFields, MAX_MESSAGE, replyFlags, Section } from "./header.ts";
+import { WireError } from "./errors.ts";
+import { applyFields, HEADER_SIZE, type HeaderFields, MAX_MESSAGE, RCODE_MASK, replyFlags, Section } from "./header.ts";
 import { Msg } from "./msg.ts";
 import { BARE_OPT_SIZE, bareEdns } from "./opt.ts";
 import { MessageWriter } from "./writer.ts";
@@ -50,6 +51,7 @@ export class ReplyBuilder {
     const optAt = query.hasEdns ? writer.size : 0;
     if (query.hasEdns) writer.opt(bareEdns(query.do), fields.rcode ?? 0);
     const wire = writer.finish(fields.id ?? query.id, applyFields(replyFlags(query.flags), fields));
+    if (!query.hasEdns && (fields.rcode ?? 0) > RCODE_MASK) throw new WireError(`rcode ${fields.rcode} needs EDNS`);
     return this.isTruncated ? query.reply({ ...fields, tc: true }) : new Msg(wire, query.questionEnd, optAt);
   }
 

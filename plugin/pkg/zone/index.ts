@@ -8,4 +8,6 @@ export { isLaterSerial, serialOf } from "./journal.ts";
 export { loadZone } from "./load.ts";
 export { ZoneStore } from "./store.ts";
 export type { Zone } from "./zone.ts";
+export type { ZoneFile } from "./zone-file.ts";
+export { FileOptions, ZoneFiles } from "./zone-files.ts";
 export { ZoneSet } from "./zone-set.ts";

@@ -72,7 +72,8 @@ export class ZoneSet {
     ctx.dependOn(this.records.version);
     // A DS record lies on the parent's side of a zone cut (RFC 4035, section 3.1.4.1).
     const above = r.qtype === Type.DS && r.name === member.store.origin ? parentName(r.name) : undefined;
-    return (above === undefined ? undefined : this.byName.match(above)) ?? member;
+    const parent = above === undefined ? undefined : this.byName.match(above);
+    return parent?.store.zone?.recordsAt(r.name, Type.NS).length ? parent : member;
   }
 
   private listenTo(store: ZoneStore): void {

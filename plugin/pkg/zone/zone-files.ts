@@ -1,0 +1,73 @@
+import { setMaxListeners } from "node:events";
+import { type Controller, type Directive, Fallthrough, type Logger } from "coredns-ts";
+import { type Surroundings, ZoneFile } from "./zone-file.ts";
+
+/** The options that *file* and *auto* share. */
+export class FileOptions {
+  reloadMs = 60_000;
+  byMtime = false;
+  readonly fallthrough = new Fallthrough();
+
+  table(c: Controller): Record<string, (o: Directive) => unknown> {
+    return {
+      reload: (o) => (this.reloadMs = o.duration()),
+      reload_by_mtime: () => (this.byMtime = true),
+      fallthrough: (o) => this.fallthrough.read(o),
+      upstream: (o) => {
+        o.rest();
+        c.log.warning(`${o.place.file}:${o.place.line}: "upstream" is obsolete and has no effect`);
+      },
+      transfer: (o) => {
+        throw o.error('"transfer" is a plugin of its own: write "transfer { to ADDRESS }" in the server block');
+      },
+    };
+  }
+}
+
+/** The zone files that the running configuration serves, for the next one to start from. */
+interface Handover {
+  running: ReadonlyMap<string, ZoneFile>;
+}
+
+/** The zone files of one plugin, in all blocks of one configuration. */
+export class ZoneFiles implements Surroundings {
+  readonly log: Logger;
+  readonly signal: AbortSignal;
+  private readonly files = new Map<string, ZoneFile>();
+  private readonly handover: Handover;
+  private queue: Promise<unknown> = Promise.resolve();
+
+  static of(c: Controller): ZoneFiles {
+    return c.shared("zone files", () => new ZoneFiles(c));
+  }
+
+  private constructor(c: Controller) {
+    this.log = c.log;
+    const stopped = new AbortController();
+    this.signal = stopped.signal;
+    setMaxListeners(0, this.signal);
+    this.handover = c.hold<Handover>("zone files", () => ({ running: new Map() }));
+    c.onServing(() => (this.handover.running = this.files));
+    c.onShutdown(() => stopped.abort());
+  }
+
+  /** Blocks that name the same zone in the same file, and reload it alike, share one copy. */
+  open(origin: string, path: string, { reloadMs, byMtime }: FileOptions): ZoneFile {
+    const key = JSON.stringify([origin, path, reloadMs, byMtime]);
+    const file = this.files.get(key) ?? new ZoneFile(origin, path, byMtime, this);
+    const running = this.handover.running.get(key);
+    if (running && !this.files.has(key)) file.continueFrom(running);
+    this.files.set(key, file);
+    return file;
+  }
+
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(work);
+    this.queue = Promise.allSettled([result]).then(() => undefined);
+    return result;
+  }
+
+  close(file: ZoneFile): void {
+    for (const [key, open] of this.files) if (open === file) this.files.delete(key);
+  }
+}
