@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { decodeText } from "../../dns/index.ts";
 import { ConfigError } from "../config/error.ts";
@@ -6,7 +7,7 @@ import type { LogFormat } from "../log/logger.ts";
 import { standardOutput } from "../log/standard-output.ts";
 import { Instance } from "../server/instance.ts";
 import { VERSION } from "../server/plugins.ts";
-import { readPlugins, type Source } from "../server/source.ts";
+import { DEFAULT_FILE, readPlugins, type Source } from "../server/source.ts";
 import { describeFlags, type Parsed, parseFlags } from "./flags.ts";
 import { type OnReload, serve } from "./serve.ts";
 
@@ -35,7 +36,9 @@ async function sourceOf(flags: Flags): Promise<Source> {
     throw new ConfigError(`-dns.port takes a port from 0 to 65535, not "${port}"`);
   }
   const corefile = flags.conf === "stdin" ? decodeText(await buffer(process.stdin)) : undefined;
-  return { conf: flags.conf, corefile, pluginCfg: flags["plugin-cfg"], port: port === undefined ? port : Number(port) };
+  // Decided once: a Corefile that is gone at a reload must be an error, and not bring in the default.
+  const conf = flags.conf ?? (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined);
+  return { conf, corefile, pluginCfg: flags["plugin-cfg"], port: port === undefined ? port : Number(port) };
 }
 
 function logFormatOf(flags: Flags): LogFormat {

@@ -7,7 +7,7 @@ import { recall, type Seen } from "../config/seen.ts";
 import { messageOf } from "../contract/handler.ts";
 import { type InlinePlugin, type KnownPlugin, knownPlugins } from "./plugins.ts";
 
-const DEFAULT_FILE = "Corefile";
+export const DEFAULT_FILE = "Corefile";
 const DEFAULT_COREFILE = ". {\n    whoami\n}\n";
 
 /** Where a configuration comes from. */
