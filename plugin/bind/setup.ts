@@ -27,6 +27,10 @@ function readAll(directive: Directive): string[] {
   return directive.many(() => readAddresses(directive)).flat();
 }
 
+function covers(wildcard: string, address: string): boolean {
+  return wildcard === "::" || (wildcard === "0.0.0.0" && !address.includes(":"));
+}
+
 export function setup(c: Controller): void {
   for (const directive of c.directives) {
     const named = readAll(directive);
@@ -35,6 +39,8 @@ export function setup(c: Controller): void {
     const addresses = named.filter((address) => !excluded.some((ip) => ip === address || address.startsWith(`${ip}%`)));
     // A block without addresses listens on all, which is the opposite of what was asked.
     if (addresses.length === 0) throw directive.error('"except" leaves no address to listen on');
+    const wildcard = addresses.find((wide) => excluded.some((ip) => covers(wide, ip)));
+    if (wildcard) throw directive.error(`"except" cannot take an address out of the wildcard ${wildcard}`);
     c.block.addresses.push(...addresses);
   }
 }
