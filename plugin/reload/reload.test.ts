@@ -1,0 +1,75 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterEach, describe, expect, test, vi } from "vitest";
+import { folderWith } from "../../test/support/folder.ts";
+import { corednsServing, freePort } from "../../test/support/processes.ts";
+import { serve } from "../../test/support/servers.ts";
+import { Poller, SETTLE_MS } from "./poller.ts";
+
+describe("the poller", () => {
+  afterEach(() => vi.useRealTimers());
+
+  /** Polls until all readings are used up, and gives those at which it reloaded. No reload succeeds. */
+  async function reloadsAt(readings, whileWaiting = () => {}) {
+    vi.useFakeTimers({ toFake: ["setTimeout"] });
+    const reloads = [];
+    let read = 0;
+    const readDigest = () => {
+      const reading = readings[read++];
+      if (reading === "broken") throw new Error(reading);
+      return reading;
+    };
+    const poller = new Poller({ digest: "old", readDigest, reload: async () => reloads.push(readings[read - 1]) });
+    while (read < readings.length) {
+      const polled = poller.poll();
+      whileWaiting(poller);
+      await vi.advanceTimersByTimeAsync(10 * SETTLE_MS);
+      await polled;
+    }
+    return reloads;
+  }
+
+  test.each([
+    ["leaves an unchanged file alone", ["old", "old"], []],
+    ["waits until a file holds still", ["half", "most", "new", "new"], ["new"]],
+    ["forgets a change that is taken back", ["broken", "old", "old"], []],
+    ["tries a broken file once", ["broken", "broken", "broken", "broken"], ["broken"]],
+    ["tries again after each change", ["bad", "bad", "bad", "old", "bad", "bad"], ["bad", "bad"]],
+  ])("%s", async (_, readings, reloads) => {
+    expect(await reloadsAt(readings)).toEqual(reloads);
+  });
+
+  test("does not reload a server that has begun to stop", async () => {
+    expect(await reloadsAt(["new", "new"], (poller) => poller.stop())).toEqual([]);
+  });
+});
+
+test("one poller reloads when an imported file changes", async () => {
+  const folder = folderWith({ more: "chaos old" });
+  const corefile = ". {\n reload 2s 0s\n import more\n}\nexample.org {\n reload 2s 0s\n}";
+  const server = await serve(corefile, { conf: join(folder, "Corefile") });
+  const version = async () =>
+    /coredns_reload_version_info\{hash="sha512",value="(\w+)"\} 1/.exec(await server.metrics())[1];
+  const before = await version();
+  writeFileSync(join(folder, "more"), "chaos new");
+  await server.logged(/Reloading complete/);
+  expect((await server.ask("version.bind", "TXT", { class: 3 })).answers[0].dataText).toBe('"new"');
+  expect(await version()).not.toBe(before);
+  expect(server.logs.filter((line) => line.endsWith("Reloading"))).toHaveLength(1);
+});
+
+test("a Corefile that is deleted is a failure, and not a reason to serve the default", async () => {
+  const folder = folderWith({ Corefile: ". {\n bind 127.0.0.1\n reload 2s 0s\n}" });
+  const program = await corednsServing(folder, ["-p", await freePort()]);
+  rmSync(join(folder, "Corefile"));
+  await program.printed(/Reload failed|Reloading complete/);
+  expect(program.output).toContain("cannot read the Corefile");
+});
+
+test.each([
+  ["reload 1s", "at least 2s"],
+  ["reload 5s 500ms", "at least 1s"],
+  ["reload 5s 1s 1s", "unexpected argument"],
+])("refuses %s", async (line, reason) => {
+  await expect(serve(`. {\n${line}\n}`)).rejects.toThrow(reason);
+});
