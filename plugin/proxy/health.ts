@@ -1,4 +1,4 @@
-import type { Call, Condition, Health, Upstream } from "../pkg/upstream/index.ts";
+import type { Call, Condition, Health, PoolSettings, Upstream } from "../pkg/upstream/index.ts";
 import { HttpCheck, type HttpCheckSettings } from "./http-check.ts";
 
 export interface HealthSettings {
@@ -20,10 +20,10 @@ export class BackendHealth implements Health {
   constructor(
     private readonly upstream: Upstream,
     private readonly settings: HealthSettings,
-    sourceIP: string | undefined,
+    private readonly pool: PoolSettings,
     private readonly onChange: () => void,
   ) {
-    this.http = settings.http && new HttpCheck(upstream, settings.http, sourceIP, onChange);
+    this.http = settings.http && new HttpCheck(upstream, settings.http, pool.sourceIP, onChange);
   }
 
   get condition(): Condition {
@@ -31,19 +31,20 @@ export class BackendHealth implements Health {
   }
 
   /**
-   * Any client can cause a time-out, by asking for a name whose servers are dead. So one does not count while the
-   * backend answers other queries, and never takes the last backend out.
+   * Any client can cause a time-out, by asking for a name whose servers are dead, or a failure of TCP at a backend that
+   * serves UDP well. Those do not count while the backend answers other queries, and never take the last backend out.
    */
   onFailure(call: Call): void {
     const { maxFails, failTimeoutMs } = this.settings;
     if (this.isStopped || maxFails === 0 || this.byQueries === "down") return;
-    if (call.hasTimedOut && (this.byQueries === "suspect" || this.upstream.repliedAt > call.sentAt)) return;
+    const isDoubtful = call.hasTimedOut || (call.proto === "tcp" && !this.pool.forceTcp);
+    if (isDoubtful && (this.byQueries === "suspect" || this.upstream.repliedAt > call.sentAt)) return;
     const now = performance.now();
     while (this.failures[0] <= now - failTimeoutMs) this.failures.shift();
     if (this.failures.push(now) < maxFails) return;
     clearTimeout(this.recovery);
     this.recovery = setTimeout(() => this.become("up"), failTimeoutMs).unref();
-    this.become(call.hasTimedOut ? "suspect" : "down");
+    this.become(isDoubtful ? "suspect" : "down");
   }
 
   stop(): void {

@@ -29,7 +29,7 @@ function readProxy(c: Controller, directive: Directive): { labels: number; plugi
     mirror: (o) => mirrored.push(...readTargets(c, o)),
     preset: (o) => c.log.warning(`"${o.words().join(" ")}" has no effect: presets set HTTP headers, and DNS has none`),
   });
-  settings.healthCheck = (upstream, onChange) => new BackendHealth(upstream, health, settings.sourceIP, onChange);
+  settings.healthCheck = (upstream, onChange) => new BackendHealth(upstream, health, settings, onChange);
   const pool = openPool(c, targets, settings);
   const mirrors = mirrored.length > 0 ? openPool(c, mirrored, { ...settings, healthCheck: alwaysUp }) : undefined;
   return {
