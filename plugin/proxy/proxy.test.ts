@@ -1,0 +1,152 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { Rcode } from "coredns-ts/dns";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { serve, upstream } from "../../test/support/servers.ts";
+import { addressed, answering, corefile, deadAddress, ipOf, udpPeer } from "../pkg/upstream/testdata/peers.ts";
+
+const proxy = (backends, ...options) =>
+  serve(corefile(`proxy / ${backends.map((backend) => backend.address ?? backend).join(" ")}`, ...options));
+const revive = (address, ip) => answering(ip, Number(address.split(":")[1]));
+
+async function lastOctets(server, count) {
+  let octets = "";
+  for (let i = 0; i < count; i++) octets += ipOf(await server.ask("example.org")).at(-1);
+  return octets;
+}
+
+async function webServer(handler) {
+  const server = createServer(handler).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  onTestFinished(() => void server.close().closeAllConnections());
+  return server.address().port;
+}
+
+test.each([
+  ["sequential", /^1+$/],
+  ["round_robin", /^(123)+$/],
+  ["random", /^(?=.*1)(?=.*2)(?=.*3)/],
+  ["least_conn", /^(?=.*1)(?=.*2)(?=.*3)/],
+])("policy %s", async (policy, pattern) => {
+  const backends = await Promise.all([1, 2, 3].map((i) => answering(`192.0.2.${i}`)));
+  expect(await lastOctets(await proxy(backends, `policy ${policy}`), 60)).toMatch(pattern);
+});
+
+test("least_conn evens out the queries in flight", async () => {
+  const backends = [await answering("192.0.2.1"), await answering("192.0.2.2")];
+  const server = await proxy(backends, "policy least_conn", "read_timeout 20s");
+  await Promise.all(Array.from({ length: 60 }, () => server.ask("example.org")));
+  expect(backends.map(({ seen }) => seen.length)).toEqual([30, 30]);
+});
+
+test("the longest FROM wins", async () => {
+  const [all, some] = [await answering("192.0.2.1"), await answering("192.0.2.2")];
+  const server = await serve(`. {\nproxy . ${all.address}\nproxy example.org ${some.address}\n}`);
+  expect([ipOf(await server.ask("example.net")), ipOf(await server.ask("example.org"))]).toEqual([
+    "192.0.2.1",
+    "192.0.2.2",
+  ]);
+});
+
+test.each([
+  [[], 1, "2"],
+  [["max_fails 3"], 2, "1"],
+  [["max_fails 3"], 3, "2"],
+  [["max_fails 0"], 5, "1"],
+])("with %j and %d failures, backend %s is next", async (options, failures, next) => {
+  const dead = await deadAddress();
+  const server = await proxy([dead, await answering("192.0.2.2")], "policy sequential", "fail_timeout 1h", ...options);
+  await lastOctets(server, failures);
+  await revive(dead, "192.0.2.1");
+  expect(await lastOctets(server, 1)).toBe(next);
+});
+
+test("takes a backend back after fail_timeout", async () => {
+  const dead = await deadAddress();
+  const server = await proxy([dead, await answering("192.0.2.2")], "policy sequential", "fail_timeout 30ms");
+  await server.ask("example.org");
+  await revive(dead, "192.0.2.1");
+  await server.logged(/is back in use/);
+  expect(await lastOctets(server, 1)).toBe("1");
+});
+
+test.each([
+  [[], Rcode.SERVFAIL],
+  [["spray"], Rcode.NOERROR],
+])("with %j and all backends out, the rcode is %d", async (options, rcode) => {
+  const dead = await deadAddress();
+  const server = await proxy([dead], "fail_timeout 1h", ...options);
+  await server.ask("example.org");
+  await revive(dead, "192.0.2.1");
+  expect((await server.ask("example.org")).rcode).toBe(rcode);
+});
+
+test("a silent backend is taken out", async () => {
+  const silent = await udpPeer(() => []);
+  const server = await proxy([silent, await answering("192.0.2.2")], "policy sequential", "read_timeout 300ms");
+  expect([await lastOctets(server, 3), silent.seen.length]).toEqual(["222", 1]);
+});
+
+test.each([
+  ["a name that times out", "stuck", "udp"],
+  ["a TCP client of a backend without TCP", "example.org", "tcp"],
+])("%s cannot take the last backend out", async (_, name, proto) => {
+  const backend = await udpPeer((query) =>
+    query.name === "stuck." ? [] : [query.reply(addressed(query, "192.0.2.1"))],
+  );
+  const server = await proxy([backend], "read_timeout 200ms");
+  expect((await server.ask(name, "A", { proto })).rcode).toBe(Rcode.SERVFAIL);
+  expect(await lastOctets(server, 1)).toBe("1");
+});
+
+test("an HTTP check takes a backend out and back, and ends with the configuration", async () => {
+  let status = 503;
+  let held;
+  const port = await webServer((request, response) => {
+    if (status) response.writeHead(request.url === "/health" ? status : 404).end();
+    else held = response;
+  });
+  const backend = await answering("192.0.2.1");
+  const server = await proxy([backend], `health_check /health:${port} 10ms`);
+  await server.logged(/is down/);
+  expect([(await server.ask("example.org")).rcode, backend.seen]).toEqual([Rcode.SERVFAIL, []]);
+  expect(await server.metric("coredns_proxy_healthcheck_failures_total", { proxy_name: "proxy" })).toBeGreaterThan(0);
+  status = 302;
+  await server.logged(/is back in use/);
+  expect(await lastOctets(server, 1)).toBe("1");
+  status = undefined;
+  await vi.waitUntil(() => held, 20_000);
+  await Promise.all([once(held, "close"), server.stop()]);
+});
+
+test("the HTTP check goes to the backend's own port by default", async () => {
+  const hosts = [];
+  const port = await webServer((request, response) => response.end(String(hosts.push(request.headers.host))));
+  await proxy([`localhost:${port}`], "health_check /health");
+  await vi.waitFor(() => expect(hosts).toEqual([`localhost:${port}`]), 20_000);
+});
+
+test("mirrors get a copy, and have no say", async () => {
+  const mirror = await upstream(() => ({ rcode: Rcode.NXDOMAIN }));
+  const server = await proxy([await answering("192.0.2.1")], `mirror ${await deadAddress()} ${mirror.address}`);
+  expect(await lastOctets(server, 3)).toBe("111");
+  await vi.waitFor(() => expect(mirror.seen).toHaveLength(3), 20_000);
+});
+
+test("protocol dns force_tcp uses TCP, and preset only warns", async () => {
+  const backend = await answering("192.0.2.1");
+  const server = await proxy([backend], "protocol dns force_tcp", "preset");
+  await server.ask("example.org");
+  expect(backend.seen[0].client.proto).toBe("tcp");
+  expect(await server.logged(/preset/)).toMatch(/^\[WARNING\]/);
+});
+
+test.each([
+  ["protocol grpc insecure", /"protocol grpc" is not supported/],
+  ["health_check health", /expected a path such as/],
+  ["health_check /health:70000", /expected a path such as/],
+  ["mirror", /expected an upstream/],
+  ["max_fails -1", /expected a whole number/],
+])("rejects %s", async (option, message) => {
+  await expect(proxy(["127.0.0.1"], option)).rejects.toThrow(message);
+});
