@@ -15,7 +15,7 @@ export interface LogDestination {
   write(bytes: Buffer): Promise<number>;
 }
 
-function descriptor(fd: number): LogDestination {
+export function descriptor(fd: number): LogDestination {
   return {
     write: (bytes) =>
       new Promise((resolve, reject) => write(fd, bytes, (error, count) => (error ? reject(error) : resolve(count)))),
