@@ -73,7 +73,8 @@ try {
   if (values.help) {
     console.log(USAGE);
   } else {
-    await runAll(positionals.length > 0 ? positionals.map(scenarioNamed) : SCENARIOS, {
+    const usual = SCENARIOS.filter(({ isOptional }) => !isOptional);
+    await runAll(positionals.length > 0 ? positionals.map(scenarioNamed) : usual, {
       rounds: positive("rounds", values.rounds, true),
       seconds: positive("seconds", values.seconds, false),
       rate: positive("rate", values.rate, true),

@@ -61,6 +61,8 @@ export interface Scenario {
    */
   readonly measure: "hits" | "queries" | "start";
   readonly transport?: Transport;
+  /** It takes so long that it runs only when it is named. */
+  readonly isOptional?: boolean;
   readonly contenders: readonly Contender[];
   readonly targets: readonly Target[];
 }

@@ -1,10 +1,16 @@
-import { DEFAULT_NAMES, type Scenario } from "./scenario.ts";
-import { coredns, dnsdist, unbound } from "./servers.ts";
-import { bytesPerEntry, cpuAdded, cpuRatio, firstAnswer, resident } from "./targets.ts";
+import { type Contender, DEFAULT_NAMES, type Scenario } from "./scenario.ts";
+import { coredns, dnsdist, knot, unbound } from "./servers.ts";
+import { bytesPerEntry, cpuAdded, cpuRatio, firstAnswer, memoryRatio, resident, startRatio } from "./targets.ts";
 
 const FORWARD = "forward . {$UPSTREAM}";
 const CACHING = ["loadbalance", "cache", FORWARD];
 const MANY = 500_000;
+const FILE = ["file {$ZONE_FILE} example.org"];
+
+/** Our server and Knot with one zone. Each name has two records. */
+function authorities(names: number): Contender[] {
+  return [coredns(FILE, { names }), { ...knot(), names }];
+}
 
 export const SCENARIOS: readonly Scenario[] = [
   {
@@ -59,5 +65,27 @@ export const SCENARIOS: readonly Scenario[] = [
     measure: "start",
     contenders: [coredns(CACHING), unbound()],
     targets: [firstAnswer(300), resident(70)],
+  },
+  {
+    name: "zone",
+    title: "file, with no cache; a zone of 100,000 names",
+    measure: "hits",
+    contenders: authorities(100_000),
+    targets: [cpuRatio("Knot", 1.5)],
+  },
+  {
+    name: "zone-1m",
+    title: "file; loading a zone of 1,000,000 records",
+    measure: "start",
+    contenders: authorities(500_000),
+    targets: [startRatio("Knot", 1.5), memoryRatio("Knot", 1)],
+  },
+  {
+    name: "zone-10m",
+    title: "file; loading a zone of 10,000,000 records (only if named)",
+    measure: "start",
+    isOptional: true,
+    contenders: authorities(5_000_000),
+    targets: [startRatio("Knot", 1.5), memoryRatio("Knot", 1)],
   },
 ];

@@ -29,3 +29,13 @@ export function firstAnswer(limit: number): Target {
 export function resident(limit: number): Target {
   return (ours) => [{ what: "resident memory", value: ours.memory / 1e6, limit, unit: "MB" }];
 }
+
+export function startRatio(label: string, limit: number): Target {
+  return (ours, of) => [
+    { what: `first answer against ${label}`, value: ours.firstAnswer / of(label).firstAnswer, limit, unit: "×" },
+  ];
+}
+
+export function memoryRatio(label: string, limit: number): Target {
+  return (ours, of) => [{ what: `memory against ${label}`, value: ours.memory / of(label).memory, limit, unit: "×" }];
+}
