@@ -1,0 +1,121 @@
+import { compareNames, encodeName, isSubdomain, parseZone, RR, Type } from "coredns-ts/dns";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { buildZone, isLaterSerial, ZoneBuilder, ZoneStore } from "./index.ts";
+import { atOnce } from "./slices.ts";
+
+const ORIGIN = "example.org.";
+const rr = (text) => RR.parse(text, { origin: ORIGIN });
+const soa = (serial) => rr(`@ SOA ns admin ${serial} 2 3 4 5`);
+const texts = (records) => Array.from(records, String).sort();
+const hosts = (count, prefix = "h") => [...parseZone(`$GENERATE 1-${count} ${prefix}$ 60 TXT $`, { origin: ORIGIN })];
+
+function zoneOf(records, serial = 1) {
+  const builder = new ZoneBuilder(ORIGIN);
+  for (const record of [...records, soa(serial)]) builder.add(record);
+  return builder.finishNow();
+}
+
+test.each([1, 20])("merges duplicates and evens out TTLs, beside %i other records", (count) => {
+  const others = Array.from({ length: count }, (_, i) => rr(`a A 192.0.2.${i}`));
+  const zone = zoneOf([...["a 30 MX 1 mx", "b TXT x", "A 20 MX 1 MX", "a 40 MX 2 mx", "b TXT X"].map(rr), ...others]);
+  expect(zone.recordsAt("A.example.org.", Type.MX).map(String)).toEqual([
+    "a.example.org. 20 IN MX 1 mx.example.org.",
+    "a.example.org. 20 IN MX 2 mx.example.org.",
+  ]);
+  expect(zone.recordsAt("b.example.org.")).toHaveLength(2);
+});
+
+test("finds every name of a large zone, and no other", async () => {
+  const records = hosts(30_000);
+  const zone = await buildZone(ORIGIN, [soa(1), ...records]);
+  expect(records.filter((record) => !zone.recordsAt(record.name)[0]?.rdata.equals(record.rdata))).toEqual([]);
+  expect(zone.recordsAt("h0.example.org.")).toEqual([]);
+  expect([...zone.records()]).toHaveLength(records.length);
+});
+
+test("refuses a record from a stream whose target is no name", () => {
+  const broken = new RR({ name: "a.example.org.", type: Type.CNAME, ttl: 1, rdata: Buffer.from([9, 1]) });
+  expect(() => zoneOf([broken])).toThrow("malformed CNAME");
+  expect(() => zoneOf([]).apply({ added: [broken] })).toThrow("malformed CNAME");
+});
+
+test.each([
+  [{ deleted: [rr("a A 192.0.2.9")] }, "does not have"],
+  [{ added: [rr("b A 192.0.2.2"), rr("a CNAME b")] }, "CNAME beside"],
+  [{ deleted: [soa(1)] }, "no SOA"],
+  [{ added: [soa(2)] }, "more than one SOA"],
+  [{ added: [rr("a CH TXT x")] }, "class CH"],
+])("refuses a change whole: %#", (change, reason) => {
+  const zone = zoneOf([rr("a A 192.0.2.1")]);
+  expect(() => zone.apply(change)).toThrow(reason);
+  expect(texts(zone.records())).toEqual(["a.example.org. 3600 IN A 192.0.2.1"]);
+});
+
+test("journals a new TTL for the whole RRset", () => {
+  const zone = zoneOf([rr("a 60 A 192.0.2.1")]).apply({ added: [rr("a 30 A 192.0.2.2")], to: soa(2) });
+  const [{ deleted, added }] = zone.differencesSince(1);
+  expect([deleted.map(({ ttl }) => ttl), added.map(({ ttl }) => ttl)]).toEqual([[60], [30, 30]]);
+});
+
+test("bounds the journal, and forgets it when the serial does not rise", () => {
+  let zone = zoneOf([]);
+  for (let serial = 2; serial <= 1002; serial++) zone = zone.apply({ to: soa(serial) });
+  expect([1, 2, 1002].map((serial) => zone.differencesSince(serial)?.length)).toEqual([undefined, 1000, 0]);
+  expect(zone.apply({ added: hosts(1) }).differencesSince(1001)).toBeUndefined();
+  expect([isLaterSerial(1, 0xffffffff), isLaterSerial(0xffffffff, 1)]).toEqual([true, false]);
+});
+
+const NAMES = ["a", "b", "a.a", "b.a", "a.b.a", "*.b", "z.z.z"].map((name) => `${name}.${ORIGIN}`);
+const POOL = NAMES.flatMap((name) => ["A 192.0.2.1", "A 192.0.2.2", "NSEC @ A"].map((data) => rr(`${name} ${data}`)));
+
+function expectToHold(zone, records) {
+  expect(texts(zone.records())).toEqual(texts(records));
+  const chain = records.flatMap(({ type, name }) => (type === Type.NSEC ? [name] : [])).sort(compareNames);
+  for (const name of [...NAMES, `z.z.${ORIGIN}`]) {
+    const wire = encodeName(name);
+    expect(zone.contents.find(wire, 0) !== undefined).toBe(records.some((record) => isSubdomain(record.name, name)));
+    const preceding = chain.findLast((owner) => compareNames(owner, name) <= 0) ?? chain.at(-1);
+    expect(zone.contents.preceding(Type.NSEC, wire, 0, () => true)?.owner).toBe(preceding);
+  }
+}
+
+test("any changes give the right names, chain and differences, and leave older versions alone", async () => {
+  const states = fc.array(fc.shuffledSubarray(POOL), { minLength: 2, maxLength: 5 });
+  const property = fc.asyncProperty(states, async ([first, ...rest]) => {
+    const versions = [[zoneOf(first), first]];
+    for (const records of rest) {
+      const [zone, before] = versions.at(-1);
+      const deleted = before.filter((record) => !records.includes(record));
+      const added = records.filter((record) => !before.includes(record));
+      const next = zone.apply({ deleted, added, to: soa(zone.serial + 1) });
+      for (const version of [next, await zoneOf(records, next.serial).succeeding(zone)]) {
+        const [step] = version.differencesSince(zone.serial);
+        expect([texts(step.deleted), texts(step.added)]).toEqual([texts(deleted), texts(added)]);
+      }
+      versions.push([next, records]);
+    }
+    const middle = versions[1][0].contents;
+    const table = atOnce(middle.compacted());
+    for (const [zone, records] of versions) {
+      expectToHold(zone, records);
+      expectToHold(zone.storedAs(atOnce(zone.contents.movedTo(table, middle.overlay))), records);
+    }
+  });
+  await fc.assert(property, { numRuns: 50 });
+});
+
+test("a store compacts, and loses no change that was made or prepared meanwhile", async () => {
+  const store = new ZoneStore(ORIGIN);
+  const many = hosts(1500);
+  let changes = 0;
+  store.onChange(() => changes++);
+  store.set(await zoneOf([]).applyInSlices({ added: many, to: soa(2) }));
+  store.set(store.zone.apply({ deleted: [many[0]], to: soa(3) }));
+  const prepared = store.zone.apply({ added: hosts(1, "late"), to: soa(4) });
+  await store.settled();
+  store.set(prepared);
+  expect(store.zone.contents.overlay.size).toBe(3);
+  expect(texts(store.zone.records())).toEqual(texts([...many.slice(1), ...hosts(1, "late")]));
+  expect([changes, store.zone.differencesSince(1).length]).toEqual([3, 3]);
+});
