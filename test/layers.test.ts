@@ -37,6 +37,6 @@ test("plugin.cfg lists exactly the plugins that there are", () => {
 test.each(PLUGINS)("%s has a manual page and tests", (name) => {
   expect(existsSync(join(ROOT, "plugin", name, "setup.ts"))).toBe(true);
   expect(filesIn([`plugin/${name}`], /\.test\.ts$/)).not.toEqual([]);
-  const page = new RegExp(`^# ${name}\n+## Name\n+\\*${name}\\* - .*## Description\n.*## Syntax\n.*## Examples\n`, "s");
+  const page = new RegExp(`^# ${name}\n+## Name\n+_${name}_ - .*## Description\n.*## Syntax\n.*## Examples\n`, "s");
   expect(read(`plugin/${name}/README.md`)).toMatch(page);
 });
