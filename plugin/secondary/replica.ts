@@ -153,7 +153,7 @@ export class Replica {
       this.lastFault = "";
       this.serve(zone === current ? (store.zone ?? zone) : zone, expire);
       if (zone !== current) log.info(`transferred ${origin} with serial ${zone.serial} by ${how}`);
-      await this.save(zone);
+      await this.save(zone, zone !== current);
       // Zones that came together should not be refreshed together for ever.
       return refresh * (1 - Math.random() / 10);
     } catch (error) {
@@ -166,11 +166,11 @@ export class Replica {
     }
   }
 
-  private async save(zone: Zone): Promise<void> {
+  private async save(zone: Zone, hasChanged: boolean): Promise<void> {
     const { copy, settings } = this;
     if (!copy || !settings.isWriter) return;
     await copy
-      .save(zone, Date.now())
+      .save(zone, Date.now(), hasChanged)
       .catch((error) => settings.log.error(`cannot write ${copy.path}: ${messageOf(error)}`));
   }
 

@@ -35,8 +35,8 @@ export function copyPath(folder: string, origin: string): string {
 /** A zone's copy on disk. README.md describes the format. */
 export class ZoneCopy {
   readonly path: string;
-  /** The SOA of the version that this has written. */
-  private written: Zone["soa"] | undefined = undefined;
+  /** Whether the file is known to hold the version that was saved last. */
+  private isWritten = false;
 
   constructor(
     folder: string,
@@ -58,8 +58,9 @@ export class ZoneCopy {
     return { zone: await loadZone(this.path, this.origin, { signal }), refreshedAt };
   }
 
-  async save(zone: Zone, refreshedAt: number): Promise<void> {
-    if (this.written?.equals(zone.soa) && (await this.touch(refreshedAt))) return;
+  async save(zone: Zone, refreshedAt: number, hasChanged: boolean): Promise<void> {
+    if (!hasChanged && this.isWritten && (await this.touch(refreshedAt))) return;
+    this.isWritten = false;
     await mkdir(dirname(this.path), { recursive: true });
     const draft = join(dirname(this.path), `.${randomUUID()}.tmp`);
     try {
@@ -67,7 +68,7 @@ export class ZoneCopy {
       const file = await open(draft, "r+");
       await file.sync().finally(() => file.close());
       await rename(draft, this.path);
-      this.written = zone.soa;
+      this.isWritten = true;
     } finally {
       await rm(draft, { force: true });
     }

@@ -56,6 +56,14 @@ test("with a key, takes that key alone", async () => {
   expect(replies.map(([{ rcode }]) => rcode)).toEqual([Rcode.NOERROR, Rcode.REFUSED, Rcode.NOTAUTH, Rcode.REFUSED]);
 });
 
+test.each(["example.org", "example.net"])(
+  "refuses a zone that nobody serves, as the last plugin for %s",
+  async (zone) => {
+    const server = await serve(`. {\n transfer ${zone} { to * }\n}`);
+    expect((await server.send(ask(), { proto: "tcp" }))[0].rcode).toBe(Rcode.REFUSED);
+  },
+);
+
 test("fails for a zone that has no data yet", async () => {
   const server = await primary("transfer { to * }", { snapshotOf: () => undefined });
   expect((await server.send(ask(), { proto: "tcp" }))[0].rcode).toBe(Rcode.SERVFAIL);

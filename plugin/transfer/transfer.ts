@@ -25,7 +25,7 @@ export interface Rule {
   key?: NamedKey;
 }
 
-/** A compression pointer reaches no further, and a message of this size is built in well under a millisecond. */
+/** A compression pointer reaches no further (RFC 1035, section 4.1.4). */
 const MESSAGE_SIZE = 16_384;
 /** What is left of a message's 65,535 bytes beside the longest signature. */
 const MAX_SIGNED_SIZE = 65_150;
@@ -77,13 +77,14 @@ export class Transfer implements Handler {
   ) {}
 
   serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
-    const rule = r.isTransfer ? this.rules.match(r.name) : undefined;
-    if (!rule) return nextOrFailure(this.name, this.next, ctx, w, r);
+    if (!r.isTransfer) return nextOrFailure(this.name, this.next, ctx, w, r);
+    const rule = this.rules.match(r.name);
+    if (!rule) return this.next?.serveDNS(ctx, w, r) ?? REFUSED;
     if (!rule.networks.some((network) => network.contains(w.client.ip))) return REFUSED;
     if (rule.key && ctx.keyName !== rule.key.name) return REFUSED;
 
-    const source = this.sources.find((candidate) => candidate.transferZones().includes(r.name));
-    if (!source) return nextOrFailure(this.name, this.next, ctx, w, r);
+    const source = this.sources.find((each) => each.snapshotOf(r.name) || each.transferZones().includes(r.name));
+    if (!source) return this.next?.serveDNS(ctx, w, r) ?? REFUSED;
     // Only a plain or TLS stream can carry many messages, and a query that is still signed has an unknown key.
     const { proto, transport } = w.client;
     const isStream = proto === "tcp" && (transport === "dns" || transport === "tls");

@@ -1,5 +1,5 @@
 import { SUCCESS } from "coredns-ts";
-import { hmacKey, Msg, Opcode, Rcode, TsigSession, Type, verifyQuery } from "coredns-ts/dns";
+import { hmacKey, Msg, Opcode, Rcode, TsigSession, Type } from "coredns-ts/dns";
 import { expect, test } from "vitest";
 import { folderWith } from "../../test/support/folder.ts";
 import { serve } from "../../test/support/servers.ts";
@@ -51,14 +51,13 @@ test.each([
   expect(() => session.verify(reply)).toThrow(/BADKEY/);
 });
 
-test("an unknown key gets the reply of a server further on that knows it", async () => {
-  const backend = answering((r) => {
-    const { query, signer } = verifyQuery(r, () => KEY);
-    return signer.sign(query.reply({ answers: ANSWERS }));
-  });
-  const session = new TsigSession(KEY);
-  const [reply] = await (await serve(corefile("secret other. b3RoZXI="), { backend })).send(session.sign(query()));
-  expect(session.verify(reply).answerCount).toBe(1);
+test("an unknown key gets the reply of an upstream that knows it, and its refusal", async () => {
+  const { port } = await serve(corefile(`secret key. ${SECRET}`), { backend, listen: true });
+  const server = await serve(`. {\n cache\n loadbalance\n forward . 127.0.0.1:${port}\n}`);
+  const [right, wrong] = [new TsigSession(KEY), new TsigSession(hmacKey("key.", "b3RoZXI="))];
+  expect(right.verify((await server.send(right.sign(query())))[0]).answerCount).toBe(1);
+  const [refusal] = await server.send(wrong.sign(query()));
+  expect(() => wrong.verify(refusal)).toThrow(/BADSIG/);
 });
 
 test("a reply that is too large with its signature is truncated, and then signed", async () => {
