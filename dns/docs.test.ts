@@ -7,6 +7,7 @@ import { TABLE } from "./rdata/table.ts";
 
 const page = readFileSync(new URL("../docs/library.md", import.meta.url), "utf8");
 const entry = fileURLToPath(new URL("index.ts", import.meta.url));
+const serverEntry = fileURLToPath(new URL("../core/index.ts", import.meta.url));
 const examples = Array.from(page.matchAll(/^```js\n(.*?)^```$/gms), (match) => ({
   line: page.slice(0, match.index).split("\n").length,
   code: match[1],
@@ -17,6 +18,7 @@ test.each(examples)("the example at line $line of the manual runs, with the valu
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const checked = code
     .replaceAll('"coredns-ts/dns"', JSON.stringify(entry))
+    .replaceAll('"coredns-ts"', JSON.stringify(serverEntry))
     .replace(/^(\s*)(.+); \/\/ => (.+)$/gm, "$1shown.push([$2, $3]);");
   expect(checked).not.toContain("// =>");
   writeFileSync(join(folder, "example.mjs"), `export const shown = [];\n${checked}`);
