@@ -49,6 +49,8 @@ export {
   type MetadataProvider,
   type Readiness,
   type Transferer,
+  type UpstreamObserver,
+  type UpstreamQuery,
   type ZoneDifference,
   type ZoneSnapshot,
 } from "./contract/interfaces.ts";

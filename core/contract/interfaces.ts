@@ -1,6 +1,7 @@
 // How one plugin finds another: by what its handler can do, among `c.handlers()`.
-import type { RR, TsigKey } from "../../dns/index.ts";
+import type { Msg, RR, TsigKey } from "../../dns/index.ts";
 import type { Request } from "../../request/request.ts";
+import type { ResponseWriter } from "../../request/writer.ts";
 import type { Context } from "./context.ts";
 import type { Handler } from "./handler.ts";
 
@@ -50,6 +51,30 @@ export interface MetadataCollector {
 export interface Keyring {
   /** The key to sign with, by its name in lower case. */
   tsigKey(name: string): TsigKey | undefined;
+}
+
+/** One attempt to get a reply from an upstream. */
+export interface UpstreamQuery {
+  /** Those of the client's query. Behind *cache*, reading the client's address makes the answer private. */
+  readonly ctx: Context;
+  readonly w: ResponseWriter;
+  /** The upstream's. For a Unix socket, `ip` is its path and `port` is 0. */
+  readonly ip: string;
+  readonly port: number;
+  readonly protocol: "udp" | "tcp" | "tls" | "https" | "grpc";
+  /** It has the client's ID, as the reply does, whatever ID they had on the way. */
+  readonly query: Msg;
+  /** In milliseconds since 1970, as `receivedAt` is, which may have a fraction. */
+  readonly sentAt: number;
+}
+
+/**
+ * A handler that is shown what *forward*, *proxy* and *grpc* in its block send upstream for clients: every attempt and
+ * mirrored copy, but no health check. An attempt that fails has no reply.
+ */
+export interface UpstreamObserver {
+  onUpstreamQuery(sent: UpstreamQuery): void;
+  onUpstreamReply(sent: UpstreamQuery, reply: Msg, receivedAt: number): void;
 }
 
 /** The handlers that have a method, such as `implementing<Readiness>(c.handlers(), "ready")`. */

@@ -19,7 +19,9 @@ export class ReverseProxy extends Forwarder {
     const result = super.forward(ctx, w, r);
     if (!this.mirrors) return result;
     const overStream = this.mirrors.settings.forceTcp || w.client.proto === "tcp";
-    for (const mirror of this.mirrors.upstreams) if (mirror.active < MAX_COPIES) mirror.send(r, overStream, IGNORE);
+    for (const mirror of this.mirrors.upstreams) {
+      if (mirror.active < MAX_COPIES) this.mirrors.send({ ctx, w }, mirror, r, overStream, IGNORE);
+    }
     return result;
   }
 }

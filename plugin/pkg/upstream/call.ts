@@ -1,10 +1,11 @@
-import type { Counter } from "coredns-ts";
+import type { Counter, UpstreamQuery } from "coredns-ts";
 import type { Msg } from "coredns-ts/dns";
+
+export type Protocol = UpstreamQuery["protocol"];
 
 /** Carries queries to one address. It needs no time-outs, retries or health checks of its own. */
 export interface Transport {
-  /** As in the `proto` label of metrics. */
-  readonly proto: string;
+  readonly proto: Protocol;
   /** Sets `call.carrier`, and later calls `call.answer` or `call.fail`. */
   send(call: Call): void;
   /** Fails the calls that still wait. */
@@ -49,7 +50,7 @@ export class Call {
 
   constructor(
     readonly query: Msg,
-    readonly proto: string,
+    readonly proto: Protocol,
     private readonly ledger: Ledger,
     private readonly listener: CallListener,
   ) {}

@@ -1,6 +1,7 @@
 import type { Msg } from "coredns-ts/dns";
 import type { Call, CallListener } from "./call.ts";
 import type { Pool } from "./pool.ts";
+import type { Origin } from "./tap.ts";
 import type { Upstream } from "./upstream.ts";
 
 /** No attempt starts later than this after the first: by then a stub resolver has given up. */
@@ -10,6 +11,8 @@ const PAUSE_MS = 100;
 
 /** Hears how an exchange ends: by one of these, once. */
 export interface Asker {
+  /** None for a query of the server's own. */
+  readonly origin?: Origin;
   /** While false, failures are retried. */
   readonly hasLeft: boolean;
   onReply(reply: Msg, from: Upstream): void;
@@ -40,7 +43,7 @@ export class Exchange implements CallListener {
 
   attempt(): void {
     this.attempts++;
-    this.upstream.send(this.query, this.overStream, this);
+    this.pool.send(this.asker.origin, this.upstream, this.query, this.overStream, this);
   }
 
   onReply(call: Call, reply: Msg): void {
@@ -50,7 +53,7 @@ export class Exchange implements CallListener {
     this.startedAt ??= call.sentAt;
     if (reply.tc && preferUdp && call.proto === "udp" && !this.asker.hasLeft) {
       this.overStream = true;
-      upstream.send(this.query, true, this);
+      this.pool.send(this.asker.origin, upstream, this.query, true, this);
     } else if (failover.includes(reply.rcode)) {
       this.declined = { reply, from: upstream };
       this.retry("");

@@ -11,6 +11,7 @@ import { type Msg, Rcode, Zones } from "coredns-ts/dns";
 import { Admission, type Ticket } from "./admission.ts";
 import type { Asker } from "./exchange.ts";
 import type { Pool } from "./pool.ts";
+import type { Origin } from "./tap.ts";
 import type { Upstream } from "./upstream.ts";
 
 const CANCELLED = "the query was cancelled";
@@ -76,12 +77,16 @@ class Relay implements Asker {
   constructor(
     private readonly forwarder: Forwarder,
     private readonly ticket: Ticket,
-    private readonly ctx: Context,
-    private readonly w: ResponseWriter,
+    readonly ctx: Context,
+    readonly w: ResponseWriter,
     private readonly r: Msg,
     private readonly resolve: (result: Result | Promise<Result>) => void,
   ) {
     ctx.signal?.addEventListener("abort", this);
+  }
+
+  get origin(): Origin {
+    return this;
   }
 
   /** The signal has aborted. */

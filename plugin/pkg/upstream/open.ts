@@ -1,10 +1,11 @@
 import { isIP } from "node:net";
-import { type Controller, messageOf } from "coredns-ts";
+import { type Controller, implementing, messageOf, type UpstreamObserver } from "coredns-ts";
 import { Rcode } from "coredns-ts/dns";
 import { lookUp } from "./lookup.ts";
 import { sequential } from "./policies.ts";
 import { Pool } from "./pool.ts";
 import { defaultSettings, type PoolSettings } from "./settings.ts";
+import { Tap } from "./tap.ts";
 import type { Target } from "./targets.ts";
 
 const REFRESH_MS = 30_000;
@@ -54,6 +55,10 @@ export function openPool(c: Controller, targets: readonly Target[], settings: Po
     pool.setEndpoints(targets.flatMap((target) => addressesOf(target).map((ip) => ({ ...target, ip }))));
   }
 
+  c.onLinked(() => {
+    const observers = implementing<UpstreamObserver>(c.handlers(), "onUpstreamQuery");
+    if (observers.length > 0) pool.tap = new Tap(observers, c.log);
+  });
   c.onStartup(() => refresh([...hosts]));
   c.onShutdown(() => pool.close());
   if (hosts.size > 0) {

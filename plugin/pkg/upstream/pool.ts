@@ -1,9 +1,11 @@
 import type { Controller } from "coredns-ts";
 import { joinHostPort, type Msg } from "coredns-ts/dns";
+import type { CallListener } from "./call.ts";
 import { type Asker, Exchange } from "./exchange.ts";
 import { type PoolMetrics, poolMetrics, UpstreamMetrics } from "./metrics.ts";
 import { random } from "./policies.ts";
 import type { Endpoint, PoolSettings } from "./settings.ts";
+import type { Origin, Tap } from "./tap.ts";
 import { Upstream } from "./upstream.ts";
 
 function keyOf({ scheme, host, ip, port }: Endpoint): string {
@@ -14,6 +16,8 @@ function keyOf({ scheme, host, ip, port }: Endpoint): string {
 export class Pool {
   readonly metrics: PoolMetrics;
   upstreams: readonly Upstream[] = [];
+  /** There is one only if the block has an observer. */
+  tap: Tap | undefined = undefined;
   /** Those that queries go to now. */
   private usable: readonly Upstream[] = [];
   private down = new Set<Upstream>();
@@ -47,6 +51,12 @@ export class Pool {
     const first = this.usable.length > 0 ? this.settings.policy(this.usable, false) : this.pickWhileAllDown();
     if (first) new Exchange(this, query, proto, asker, first).attempt();
     else asker.onFailure(this.upstreams.length > 0 ? "no healthy upstream" : "no upstream has an address", undefined);
+  }
+
+  /** Sends a query once. */
+  send(origin: Origin | undefined, to: Upstream, query: Msg, overStream: boolean, listener: CallListener): void {
+    if (this.tap && origin) this.tap.send(origin, to, query, overStream, listener);
+    else to.send(query, overStream, listener);
   }
 
   /** The upstream for a further attempt. */

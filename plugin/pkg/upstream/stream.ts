@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { messageOf } from "coredns-ts";
-import { type Call, CLOSED, type Reuse, type Transport } from "./call.ts";
+import { type Call, CLOSED, type Protocol, type Reuse, type Transport } from "./call.ts";
 import { Connection, type ConnectionOwner } from "./connection.ts";
 import { RandomIds } from "./pending.ts";
 import type { TransportSettings } from "./settings.ts";
@@ -19,7 +19,7 @@ export class StreamTransport implements Transport, ConnectionOwner {
   private isClosed = false;
 
   constructor(
-    readonly proto: string,
+    readonly proto: Protocol,
     private readonly connect: () => Duplex,
     private readonly settings: TransportSettings,
     private readonly reuse: Reuse,

@@ -1,5 +1,5 @@
 import { joinHostPort, type Msg } from "coredns-ts/dns";
-import { Call, type CallListener, type Ledger } from "./call.ts";
+import { Call, type CallListener, type Ledger, type Transport } from "./call.ts";
 import { Deadlines } from "./deadlines.ts";
 import type { Health } from "./health.ts";
 import type { UpstreamMetrics } from "./metrics.ts";
@@ -34,10 +34,14 @@ export class Upstream implements Ledger {
     this.health = settings.healthCheck(this, onHealthChange);
   }
 
+  transportFor(query: Msg, overStream: boolean): Transport {
+    const { datagram, stream } = this.transports;
+    return datagram && !overStream && query.size <= MAX_DATAGRAM_QUERY ? datagram : stream;
+  }
+
   /** Sends the query once. */
   send(query: Msg, overStream: boolean, listener: CallListener): void {
-    const { datagram, stream } = this.transports;
-    const transport = datagram && !overStream && query.size <= MAX_DATAGRAM_QUERY ? datagram : stream;
+    const transport = this.transportFor(query, overStream);
     const call = new Call(query, transport.proto, this, listener);
     this.active++;
     this.deadlines.add(call);
