@@ -10,6 +10,8 @@ export {
   type ResponseWriter,
   type Transport,
 } from "../request/writer.ts";
+export { ServiceHandler, type ServiceOptions } from "./backend/handler.ts";
+export { Service, type ServiceBackend, type ServiceFields } from "./backend/service.ts";
 export type { Key } from "./config/corefile.ts";
 export type { Directive } from "./config/directive.ts";
 export { ConfigError, didYouMean, type Place } from "./config/error.ts";
