@@ -24,7 +24,16 @@ export { FrameReader, frameMessages } from "./framing.ts";
 export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
 export { GRPC_QUERY } from "./grpc.ts";
 export { Section } from "./header.ts";
-export { formatIP, ipOfReverseName, joinHostPort, Network, parseIP, reverseName, splitHostPort } from "./ip.ts";
+export {
+  formatIP,
+  ipOfReverseName,
+  joinHostPort,
+  Network,
+  parseIP,
+  peerBytes,
+  reverseName,
+  splitHostPort,
+} from "./ip.ts";
 export { Msg, type MsgFields } from "./msg.ts";
 export {
   decodeName,

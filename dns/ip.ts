@@ -98,7 +98,7 @@ function isMapped(bytes: Uint8Array, start = 0): boolean {
 }
 
 /** The bytes of a peer's address, without its scope (%eth0), and as IPv4 if it is a mapped one. */
-function peerBytes(ip: string | Uint8Array): Uint8Array | undefined {
+export function peerBytes(ip: string | Uint8Array): Uint8Array | undefined {
   const bytes = typeof ip === "string" ? parseIP(withoutScope(ip)) : ip;
   return bytes?.length === 16 && isMapped(bytes) ? bytes.subarray(12) : bytes;
 }
