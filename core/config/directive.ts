@@ -50,6 +50,11 @@ export class Directive {
     return this.line.words.length - this.next;
   }
 
+  /** Whether the next argument stands in double quotes. */
+  get isNextQuoted(): boolean {
+    return this.line.words[this.next]?.kind === "quoted";
+  }
+
   /** An unread argument, which stays unread. */
   peek(offset = 0): string | undefined {
     return this.line.words[this.next + offset]?.text;
