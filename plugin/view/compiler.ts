@@ -1,0 +1,143 @@
+import { didYouMean, messageOf } from "coredns-ts";
+import { BadValue, CONVERSIONS, FUNCTIONS, OPERATORS, type Query, type Signature, type Type } from "./library.ts";
+import { ExpressionError, type Node, parse, type Span } from "./parser.ts";
+
+export type Condition = (query: Query) => boolean;
+
+/** A checked part of an expression. */
+interface Term {
+  /** An empty list fits any list. */
+  readonly type: Type | "empty list";
+  readonly span: Span;
+  /** Whether it is the same for every query, so that `run` needs none. */
+  readonly isConstant: boolean;
+  run(query?: Query): unknown;
+}
+
+const QUERY: Term = { type: "query", span: { start: 0, end: 0 }, isConstant: false, run: (query) => query };
+
+/** Parses and checks an expression. Throws an `ExpressionError` that says where it is wrong. */
+export function compile(text: string): Condition {
+  const { run } = condition(parse(text));
+  return (query) => {
+    try {
+      return run(query) === true;
+    } catch (error) {
+      if (error instanceof BadValue) return false;
+      throw error;
+    }
+  };
+}
+
+function termOf(node: Node): Term {
+  switch (node.type) {
+    case "Literal":
+      if (node.value === null) break;
+      return constant(typeof node.value === "boolean" ? "bool" : (typeof node.value as Type), node.value, node);
+    case "Identifier": {
+      const hint = FUNCTIONS.has(node.name) ? `write ${node.name}()` : "a string stands in single quotes";
+      throw new ExpressionError(`unknown name "${node.name}"; ${hint}`, node);
+    }
+    case "ArrayExpression":
+      return list(node.elements, node);
+    case "CallExpression": {
+      const { name } = node.callee;
+      const signatures = FUNCTIONS.get(name);
+      if (signatures) return call(`${name}()`, signatures, node.arguments.map(termOf), node);
+      throw new ExpressionError(`unknown function "${name}"${didYouMean(name, FUNCTIONS.keys())}`, node.callee);
+    }
+    case "UnaryExpression":
+      return operation(node.operator, [termOf(node.argument)], node);
+    case "BinaryExpression":
+      if (["&&", "and", "||", "or"].includes(node.operator))
+        return junction(node.operator, node.left, node.right, node);
+      return operation(node.operator, [termOf(node.left), termOf(node.right)], node);
+    case "ConditionalExpression":
+      return choice(condition(node.test), termOf(node.consequent), termOf(node.alternate), node);
+  }
+  throw new ExpressionError("expected one string, number, list, call or condition", node);
+}
+
+function constant(type: Term["type"], value: unknown, span: Span): Term {
+  return { type, span, isConstant: true, run: () => value };
+}
+
+/** A term that is made of `parts`. If they are all constant it is worked out now, and a bad value is an error. */
+function derived(type: Term["type"], parts: readonly Term[], span: Span, run: Term["run"]): Term {
+  if (!parts.every((part) => part.isConstant)) return { type, span, isConstant: false, run };
+  try {
+    return constant(type, run(), span);
+  } catch (error) {
+    throw new ExpressionError(messageOf(error), span);
+  }
+}
+
+function condition(node: Node): Term {
+  const term = termOf(node);
+  if (term.type === "bool") return term;
+  throw new ExpressionError(`expected a condition that is true or false, not a value of type ${term.type}`, node);
+}
+
+function junction(operator: string, leftNode: Node, rightNode: Node, span: Span): Term {
+  const parts = [condition(leftNode), condition(rightNode)];
+  const [left, right] = parts.map(({ run }) => run);
+  const isAnd = operator === "&&" || operator === "and";
+  return derived("bool", parts, span, isAnd ? (q) => left(q) && right(q) : (q) => left(q) || right(q));
+}
+
+function choice(test: Term, yes: Term, no: Term, span: Span): Term {
+  if (yes.type !== no.type) throw new ExpressionError(`expected type ${yes.type} on both sides of ":"`, no.span);
+  return derived(yes.type, [test, yes, no], span, (query) => (test.run(query) ? yes : no).run(query));
+}
+
+function list(nodes: readonly (Node | null)[], span: Span): Term {
+  if (!nodes.every((node) => node !== null)) throw new ExpressionError("this list has a comma too many", span);
+  const items = nodes.map(termOf);
+  if (items.length === 0) return constant("empty list", [], span);
+  const kind = items[0].type === "number" ? "number" : "string";
+  const odd = items.find(({ type }) => type !== kind);
+  if (odd) throw new ExpressionError("a list holds either strings or numbers", odd.span);
+  return derived(`list of ${kind}s`, items, span, (query) => items.map((item) => item.run(query)));
+}
+
+function operation(operator: string, operands: readonly Term[], span: Span): Term {
+  if (operator.startsWith("not ")) return operation("not", [operation(operator.slice(4), operands, span)], span);
+  const signatures = OPERATORS.get(operator);
+  if (!signatures) throw new ExpressionError(`unknown operator "${operator}"`, span);
+  return call(`"${operator}"`, signatures, operands, span);
+}
+
+/** The types of the arguments that a user writes. */
+function writtenTypes({ takes }: Signature): Type[] {
+  return takes.filter((type) => type !== "query").map((type) => CONVERSIONS[type]?.takes[0] ?? type);
+}
+
+function fits(types: readonly Type[], args: readonly Term[]): boolean {
+  const isFit = ({ type }: Term, i: number): boolean =>
+    type === types[i] || (type === "empty list" && types[i].startsWith("list"));
+  return types.length === args.length && args.every(isFit);
+}
+
+function call(title: string, signatures: readonly Signature[], args: readonly Term[], span: Span): Term {
+  const signature = signatures.find((candidate) => fits(writtenTypes(candidate), args));
+  if (!signature) {
+    const wanted = signatures.map((candidate) => `(${writtenTypes(candidate).join(", ")})`).join(" or ");
+    throw new ExpressionError(`${title} takes ${wanted}, not (${args.map(({ type }) => type).join(", ")})`, span);
+  }
+  const all = signature.takes[0] === "query" ? [QUERY, ...args] : args;
+  const parts = all.map((arg, i) => converted(arg, signature.takes[i]));
+  return applied(signature, parts, span);
+}
+
+function converted(arg: Term, type: Type): Term {
+  if (type === "pattern" && !arg.isConstant)
+    throw new ExpressionError("a pattern cannot depend on the query", arg.span);
+  const conversion = CONVERSIONS[type];
+  return conversion ? applied(conversion, [arg], arg.span) : arg;
+}
+
+/** Every signature has one parameter or two. */
+function applied({ gives, apply }: Signature, parts: readonly Term[], span: Span): Term {
+  const [first, second] = parts.map(({ run }) => run);
+  return derived(gives, parts, span, parts.length === 1 ? (q) => apply(first(q)) : (q) => apply(first(q), second(q)));
+}
