@@ -17,12 +17,12 @@ const SHORT = 64;
 
 const keyBytes = Buffer.alloc(MAX_NAME + 5);
 
-/** A string that is the same for two queries exactly when name (case aside), type, class, DO and CD are. */
+/** A string that is the same for two queries exactly when name (case aside), type, class, DO, CO and CD are. */
 export function questionKey(query: Msg): string {
   const { wire, questionEnd } = query;
   let size = 0;
   for (let i = HEADER_SIZE; i < questionEnd; i++) keyBytes[size++] = i < questionEnd - 4 ? lowerByte(wire[i]) : wire[i];
-  keyBytes[size++] = (query.do ? 1 : 0) | (query.cd ? 2 : 0);
+  keyBytes[size++] = (query.do ? 1 : 0) | (query.cd ? 2 : 0) | (query.co ? 4 : 0);
   return keyBytes.toString("latin1", 0, size);
 }
 
@@ -49,9 +49,10 @@ export function freezeReply(reply: Msg): FrozenReply {
 
 /**
  * A frozen reply as the answer to `query`, which must have the question that it had. ID, case, RD, CD and EDNS are
- * the query's, AD stays only if the query shows that it is understood (RFC 6840, section 5.8), and each TTL is `ttl`.
+ * the query's, AD stays only if the query shows that it is understood (RFC 6840, section 5.8), and each TTL is `ttl`
+ * if that is given.
  */
-export function thawReply(frozen: FrozenReply, query: Msg, ttl: number): Msg {
+export function thawReply(frozen: FrozenReply, query: Msg, ttl?: number): Msg {
   const { questionEnd } = query;
   const end = questionEnd + frozen.length - HEADER_SIZE;
   const wire = Buffer.allocUnsafe(query.hasEdns ? end + BARE_OPT_SIZE : end);
@@ -67,7 +68,7 @@ export function thawReply(frozen: FrozenReply, query: Msg, ttl: number): Msg {
   setU16(wire, FLAGS_AT, (u16(wire, FLAGS_AT) & ~cleared) | (query.flags & echoed));
 
   const reply = new Msg(wire, questionEnd, query.hasEdns ? end : 0);
-  for (const cursor = reply.cursor(); cursor.next(); ) setU32(wire, cursor.ttlAt, ttl);
+  if (ttl !== undefined) for (const cursor = reply.cursor(); cursor.next(); ) setU32(wire, cursor.ttlAt, ttl);
   if (query.hasEdns) {
     writeOpt(wire, end, bareEdns(query.do), 0);
     setU16(wire, countAt(Section.ADDITIONAL), u16(wire, countAt(Section.ADDITIONAL)) + 1);

@@ -275,6 +275,11 @@ export class Msg {
     return this.hasEdns && (this.wire[this.optAt + opt.OPT_FLAGS_AT] & opt.DO_BIT) !== 0;
   }
 
+  /** Compact answers OK (RFC 9824, section 5.1). */
+  get co(): boolean {
+    return this.hasEdns && (this.wire[this.optAt + opt.OPT_FLAGS_AT] & opt.CO_BIT) !== 0;
+  }
+
   /** The largest datagram that the sender takes: 512 bytes, or more by EDNS. */
   get udpSize(): number {
     return this.hasEdns ? Math.max(MIN_UDP_SIZE, u16(this.wire, this.optAt + opt.OPT_UDP_SIZE_AT)) : MIN_UDP_SIZE;

@@ -13,6 +13,8 @@ export interface Edns {
   readonly udpSize: number;
   /** DNSSEC OK (RFC 3225). */
   readonly do: boolean;
+  /** Compact answers OK (RFC 9824, section 5.1). It is there only when it is set. */
+  readonly co?: boolean;
   readonly options: readonly EdnsOption[];
 }
 
@@ -31,11 +33,12 @@ export const OPT_VERSION_AT = 6;
 export const OPT_FLAGS_AT = 7;
 const OPT_RDLENGTH_AT = 9;
 export const DO_BIT = 0x80;
+export const CO_BIT = 0x40;
 const OPTION_HEAD_SIZE = 4;
 
 export function completeEdns(edns: Partial<Edns>): Edns {
   const { version = 0, udpSize = DEFAULT_UDP_SIZE, options = [] } = edns;
-  return { version, udpSize, do: edns.do ?? false, options };
+  return { version, udpSize, do: edns.do ?? false, options, ...(edns.co && { co: true }) };
 }
 
 export function optEnd(wire: Uint8Array, at: number): number {
@@ -70,6 +73,7 @@ export function readOpt(wire: Uint8Array, optAt: number): Edns {
     udpSize: u16(wire, optAt + OPT_UDP_SIZE_AT),
     do: (wire[optAt + OPT_FLAGS_AT] & DO_BIT) !== 0,
     options,
+    ...((wire[optAt + OPT_FLAGS_AT] & CO_BIT) !== 0 && { co: true }),
   };
 }
 
@@ -87,7 +91,7 @@ export function writeOpt(to: Uint8Array, at: number, edns: Edns, rcode: number):
   setU16(to, at + OPT_UDP_SIZE_AT, edns.udpSize);
   to[at + OPT_RCODE_AT] = rcode >> 4;
   to[at + OPT_VERSION_AT] = edns.version;
-  setU16(to, at + OPT_FLAGS_AT, edns.do ? DO_BIT << 8 : 0);
+  setU16(to, at + OPT_FLAGS_AT, ((edns.do ? DO_BIT : 0) | (edns.co ? CO_BIT : 0)) << 8);
   let end = at + BARE_OPT_SIZE;
   for (const { code, data } of edns.options) {
     setU16(to, end, code);
