@@ -18,6 +18,21 @@ export {
   typeCode,
   typeName,
 } from "./codes.ts";
+export { Algorithm } from "./dnssec/algorithms.ts";
+export { nsec3Hash, nsecCovers, nsecMatches, successorName } from "./dnssec/denial.ts";
+export { DigestType, dsOf, KeyFlag, type KeyOptions, keyTag, SigningKey } from "./dnssec/key.ts";
+export {
+  readSig0,
+  type Sig0Options,
+  type SignatureVerdict,
+  signRRset,
+  signRRsetAsync,
+  signSig0,
+  type Validity,
+  verifyRRset,
+  verifySig0,
+} from "./dnssec/signature.ts";
+export { type TlsaOptions, tlsaMatches, tlsaOf } from "./dnssec/tlsa.ts";
 export { ParseError, WireError } from "./errors.ts";
 export { fitReply } from "./fit.ts";
 export { FrameReader, frameMessages } from "./framing.ts";
@@ -62,5 +77,6 @@ export { SingleFlight } from "./single-flight.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
 export { type HmacOptions, hmacKey, type TsigKey } from "./tsig/key.ts";
 export { TsigError, type TsigOptions, TsigSession, type TsigVerdict, verifyQuery } from "./tsig/session.ts";
+export { Update } from "./update.ts";
 export { parseZone, readZoneFile, type ZoneOptions, type ZoneReader, type ZoneRecord } from "./zonefile/reader.ts";
 export { ZoneMap, Zones } from "./zones.ts";
