@@ -1,8 +1,7 @@
 // Which NSEC or NSEC3 records of a signed zone prove that something does not exist.
-import { createHash } from "node:crypto";
-import { Type } from "coredns-ts/dns";
+import { nsec3Hash, Type } from "coredns-ts/dns";
 import type { Contents } from "./contents.ts";
-import { LOWER, nameEnd, parentAt, prefixed, sameName } from "./names.ts";
+import { parentAt, prefixed, sameName } from "./names.ts";
 import { NONE, type Node } from "./node.ts";
 import { type Match, wildcardBelow } from "./search.ts";
 import type { ChainType } from "./table.ts";
@@ -43,17 +42,6 @@ const ITERATIONS_AT = 2;
 const SALT_LENGTH_AT = 4;
 const SALT_AT = 5;
 const SHA1 = 1;
-const BASE32HEX = Buffer.from("0123456789abcdefghijklmnopqrstuv");
-
-function hashAsLabel(hash: Buffer): Buffer {
-  const label = Buffer.alloc(1 + (hash.length * 8) / 5);
-  label[0] = label.length - 1;
-  for (let i = 1, bit = 0; i < label.length; i++, bit += 5) {
-    const pair = (hash[bit >> 3] << 8) | (hash[(bit >> 3) + 1] ?? 0);
-    label[i] = BASE32HEX[(pair >> (11 - (bit & 7))) & 31];
-  }
-  return label;
-}
 
 /** RFC 5155, section 7.2. */
 class Nsec3Prover implements Prover {
@@ -119,9 +107,8 @@ class Nsec3Prover implements Prover {
 
   /** RFC 5155, section 5. */
   private hashed(name: Uint8Array, at: number): Buffer {
-    let hash: Buffer = Buffer.from(name.subarray(at, nameEnd(name, at)).map((byte) => LOWER[byte]));
-    for (let i = 0; i <= this.iterations; i++) hash = createHash("sha1").update(hash).update(this.salt).digest();
-    return prefixed(hashAsLabel(hash), this.contents.table.origin.wire, 0);
+    const hash = nsec3Hash(name.subarray(at), { iterations: this.iterations, salt: this.salt });
+    return prefixed(Buffer.from([hash.length, ...Buffer.from(hash)]), this.contents.table.origin.wire, 0);
   }
 }
 
