@@ -114,7 +114,8 @@ export class Entrant {
   }
 
   private async load(...options: (string | number)[]): Promise<Outcome> {
-    return parseOutcome(await this.client([...dnsperfCommand(this.site, this.queries), ...options]));
+    const flags = this.contender.dnssecOk ? ["-D"] : [];
+    return parseOutcome(await this.client([...dnsperfCommand(this.site, this.queries), ...flags, ...options]));
   }
 
   private async timedLoad(...options: (string | number)[]): Promise<Outcome & { cpu: number }> {

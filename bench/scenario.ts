@@ -23,6 +23,8 @@ export interface Contender {
   readonly label: string;
   /** How many different names it is asked for. */
   readonly names?: number;
+  /** Whether its queries ask for signatures. */
+  readonly dnssecOk?: boolean;
   launch(site: Site): Launch;
 }
 

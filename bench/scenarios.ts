@@ -1,5 +1,5 @@
 import { type Contender, DEFAULT_NAMES, type Scenario } from "./scenario.ts";
-import { coredns, dnsdist, knot, unbound } from "./servers.ts";
+import { coredns, dnsdist, knot, signing, unbound } from "./servers.ts";
 import { bytesPerEntry, cpuAdded, cpuRatio, firstAnswer, memoryRatio, resident, startRatio } from "./targets.ts";
 
 const FORWARD = "forward . {$UPSTREAM}";
@@ -72,6 +72,13 @@ export const SCENARIOS: readonly Scenario[] = [
     measure: "hits",
     contenders: authorities(100_000),
     targets: [cpuRatio("Knot", 1.5)],
+  },
+  {
+    name: "dnssec",
+    title: "dnssec before file, with no cache; 5,000 names, all signatures cached",
+    measure: "hits",
+    contenders: [signing(FILE), { ...coredns(FILE, { label: "unsigned" }), dnssecOk: true }],
+    targets: [cpuRatio("unsigned", 2)],
   },
   {
     name: "zone-1m",

@@ -1,5 +1,6 @@
 // Every server has one worker thread, and is set up to contact nothing but the upstream on loopback.
 import { fileURLToPath } from "node:url";
+import { SigningKey } from "../dns/index.ts";
 import type { Contender, Site } from "./scenario.ts";
 import { ORIGIN } from "./zone.ts";
 
@@ -27,6 +28,21 @@ export function coredns(
         }\n`,
       },
     }),
+  };
+}
+
+/** Our server with *dnssec* and a new key before these lines. Its queries have the DO bit. */
+export function signing(lines: readonly string[]): Contender {
+  const server = coredns([`dnssec ${ORIGIN} {`, "key file signing", "}", ...lines]);
+  return {
+    ...server,
+    dnssecOk: true,
+    launch(site) {
+      const key = SigningKey.generate(ORIGIN);
+      const launch = server.launch(site);
+      const keyFiles = { "signing.key": `${key.record}\n`, "signing.private": key.privateText() };
+      return { ...launch, files: { ...launch.files, ...keyFiles } };
+    },
   };
 }
 
