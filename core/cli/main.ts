@@ -24,6 +24,10 @@ const FLAGS = {
   help: { alias: "h", help: "print this" },
 };
 
+/** Each is loaded only when it is called, and gives the text to print. */
+const COMMANDS = new Map([["keygen", () => import("./keygen.ts")]]);
+const USAGE = `Usage: coredns [FLAGS]\n       coredns ${[...COMMANDS.keys()].join("|")} -help`;
+
 type Flags = Parsed<keyof typeof FLAGS>["flags"];
 
 function print(stream: NodeJS.WriteStream, text: string): Promise<void> {
@@ -48,9 +52,11 @@ function logFormatOf(flags: Flags): LogFormat {
 }
 
 async function run(args: readonly string[], onReload: OnReload): Promise<void> {
+  const command = await COMMANDS.get(args[0])?.();
+  if (command) return print(process.stdout, command.run(args.slice(1)));
   const { flags, words } = parseFlags(args, FLAGS);
   if (words.length > 0) throw new ConfigError(`unexpected argument "${words[0]}"; name a Corefile with -conf FILE`);
-  if (flags.help) return print(process.stdout, `Usage: coredns [FLAGS]\n\n${describeFlags(FLAGS)}`);
+  if (flags.help) return print(process.stdout, `${USAGE}\n\n${describeFlags(FLAGS)}`);
   if (flags.version) return print(process.stdout, `coredns-ts ${VERSION}\n`);
   const source = await sourceOf(flags);
   if (flags.plugins) {
