@@ -1,0 +1,54 @@
+import { setImmediate } from "node:timers/promises";
+import { decodeText } from "coredns-ts/dns";
+
+const LF = 0x0a;
+const CR = 0x0d;
+const MAX_LINE_BYTES = 2 ** 20;
+const MAX_BYTES = 256 * 2 ** 20;
+
+/** UTF-16 shows by its byte-order mark, or by the zero byte of a first character in ASCII. */
+function utf16Of([first, second]: Uint8Array): string | undefined {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? "utf-16be" : undefined;
+}
+
+/** Where the last whole line ends. A CR in the last two bytes may yet be followed by its LF. */
+function endOfLines(bytes: Buffer): number {
+  return bytes.lastIndexOf(LF) + 1 || bytes.subarray(0, -2).lastIndexOf(CR) + 1;
+}
+
+/** Hands over the lines of a text as it arrives. It never holds all of it, and lets queries in after each chunk. */
+export async function readLines(
+  chunks: AsyncIterable<Uint8Array>,
+  onLine: (line: string, number: number) => void,
+  maxBytes = MAX_BYTES,
+): Promise<void> {
+  let utf16: InstanceType<typeof TextDecoder> | undefined;
+  let rest = Buffer.alloc(0);
+  let size = 0;
+  let number = 0;
+
+  function handOver(bytes: Buffer): void {
+    const text = decodeText(bytes);
+    for (let start = 0; start < text.length; ) {
+      const found = text.indexOf("\n", start);
+      const end = found < 0 ? text.length : found;
+      onLine(text.slice(start, end), ++number);
+      start = end + 1;
+    }
+  }
+
+  for await (const chunk of chunks) {
+    const encoding = size === 0 ? utf16Of(chunk) : undefined;
+    if (encoding) utf16 = new TextDecoder(encoding);
+    size += chunk.length;
+    if (size > maxBytes) throw new Error(`it is larger than ${maxBytes} bytes`);
+    const bytes = Buffer.concat([rest, utf16 ? Buffer.from(utf16.decode(chunk, { stream: true })) : chunk]);
+    const end = endOfLines(bytes);
+    handOver(bytes.subarray(0, end));
+    rest = bytes.subarray(end);
+    if (rest.length > MAX_LINE_BYTES) throw new Error(`line ${number + 1} is longer than ${MAX_LINE_BYTES} bytes`);
+    await setImmediate();
+  }
+  handOver(rest);
+}

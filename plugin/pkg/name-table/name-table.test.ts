@@ -1,0 +1,70 @@
+import { Readable } from "node:stream";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { atOnce } from "../zone/slices.ts";
+import { readLines } from "./lines.ts";
+import { NameTable } from "./table.ts";
+
+const name = fc.array(fc.constantFrom("a", "b", "ab"), { minLength: 1, maxLength: 4 }).map((l) => `${l.join(".")}.`);
+
+test("keeps each name's values in order", () => {
+  fc.assert(
+    fc.property(fc.array(fc.tuple(name, fc.nat(255)), { maxLength: 200, size: "max" }), name, (entries, wanted) => {
+      const table = new NameTable();
+      for (const [key, value] of entries) table.add(key, Uint8Array.of(value));
+      atOnce(table.index());
+      const expected = entries.filter(([key]) => key === wanted).map(([, value]) => Buffer.of(value));
+      expect(table.valuesOf(wanted, 3)).toEqual(expected.slice(0, 3));
+    }),
+  );
+});
+
+test("joins a name's marks with the inherited ones of its ancestors", () => {
+  fc.assert(
+    fc.property(fc.array(fc.tuple(name, fc.nat(255)), { maxLength: 30 }), name, fc.nat(255), (all, wanted, mask) => {
+      const table = new NameTable();
+      let expected = 0;
+      for (const [key, marks] of all) {
+        table.mark(key, marks);
+        expected |= key === wanted ? marks : wanted.endsWith(`.${key}`) ? marks & mask : 0;
+      }
+      atOnce(table.index());
+      expect(table.marksOf(wanted, mask)).toBe(expected);
+    }),
+  );
+});
+
+test("an escaped dot starts no ancestor", () => {
+  const table = new NameTable();
+  table.mark("example.org.", 1);
+  atOnce(table.index());
+  expect(["a\\.example.org.", "a\\\\.example.org."].map((key) => table.marksOf(key, 1))).toEqual([0, 1]);
+});
+
+test("tells 100,000 names apart", () => {
+  const table = new NameTable();
+  const names = Array.from({ length: 200_000 }, (_, i) => `host${i}.example.org.`);
+  for (let i = 1; i < names.length; i += 2) table.mark(names[i], 1);
+  atOnce(table.index());
+  expect(names.filter((key, i) => table.marksOf(key, 0) !== i % 2)).toEqual([]);
+});
+
+test.each([
+  ["UTF-8", Buffer.from("one\n\nbücher\nlast")],
+  ["a byte-order mark and CRLF", Buffer.from("\ufeffone\r\n\r\nbücher\r\nlast\r\n")],
+  ["CR alone", Buffer.from("one\r\rbücher\rlast\r")],
+  ["Latin-1", Buffer.from("one\n\nbücher\nlast", "latin1")],
+  ["UTF-16", Buffer.from("\ufeffone\r\n\r\nbücher\r\nlast", "utf16le")],
+  ["UTF-16, big-endian with no mark", Buffer.from("one\n\nbücher\nlast", "utf16le").swap16()],
+])("reads lines in %s, wherever the chunks end", async (_, bytes) => {
+  for (let cut = 2; cut < bytes.length; cut++) {
+    const lines = [];
+    await readLines(Readable.from([bytes.subarray(0, cut), bytes.subarray(cut)]), (line, n) => lines.push(n + line));
+    expect(lines).toEqual(["1one", "2", "3bücher", "4last"]);
+  }
+});
+
+test("refuses a line without end", async () => {
+  const chunks = Readable.from([Buffer.from("one\n"), Buffer.alloc(2 ** 20 + 1, "a")]);
+  await expect(readLines(chunks, () => undefined)).rejects.toThrow("line 2 is longer than");
+});
