@@ -60,6 +60,22 @@ export const SCENARIOS: readonly Scenario[] = [
     targets: [cpuRatio("Unbound", 1.5)],
   },
   {
+    name: "dot",
+    title: "cache hits over pipelined TLS",
+    measure: "hits",
+    transport: "dot",
+    contenders: [coredns(CACHING), dnsdist({ cache: true })],
+    targets: [cpuRatio("dnsdist", 1.5)],
+  },
+  {
+    name: "doh",
+    title: "cache hits over HTTP/2",
+    measure: "hits",
+    transport: "doh",
+    contenders: [coredns(CACHING), dnsdist({ cache: true })],
+    targets: [cpuRatio("dnsdist", 3)],
+  },
+  {
     name: "idle",
     title: "start, one answer, and rest",
     measure: "start",
