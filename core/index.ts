@@ -57,7 +57,18 @@ export {
   type ZoneSnapshot,
 } from "./contract/interfaces.ts";
 export type { DataSource, Version } from "./contract/provenance.ts";
-export type { BlockSettings, ListenerSettings, Signer, Verdict, Verifier, View } from "./contract/settings.ts";
+export type {
+  BlockSettings,
+  KeyPair,
+  ListenerSettings,
+  ProxiedClient,
+  ProxyProtocolSettings,
+  Signer,
+  TlsSettings,
+  Verdict,
+  Verifier,
+  View,
+} from "./contract/settings.ts";
 export { BufferedSink, type LogDestination } from "./log/buffered-sink.ts";
 export type { LogFields, LogFormat, Logger, LogSink } from "./log/logger.ts";
 export type { GaugeInfo, MetricInfo, Metrics, Reading } from "./metrics/metrics.ts";

@@ -31,10 +31,10 @@ export const OPT_UDP_SIZE_AT = 3;
 export const OPT_RCODE_AT = 5;
 export const OPT_VERSION_AT = 6;
 export const OPT_FLAGS_AT = 7;
-const OPT_RDLENGTH_AT = 9;
+export const OPT_RDLENGTH_AT = 9;
 export const DO_BIT = 0x80;
 export const CO_BIT = 0x40;
-const OPTION_HEAD_SIZE = 4;
+export const OPTION_HEAD_SIZE = 4;
 
 export function completeEdns(edns: Partial<Edns>): Edns {
   const { version = 0, udpSize = DEFAULT_UDP_SIZE, options = [] } = edns;

@@ -1,5 +1,5 @@
 import type { Msg } from "../../dns/index.ts";
-import type { ResponseWriter } from "../../request/writer.ts";
+import type { Client, ResponseWriter, Transport } from "../../request/writer.ts";
 import type { Context } from "./context.ts";
 
 /** Lets several blocks share a zone and port: a query goes to the first whose view it matches. */
@@ -8,7 +8,40 @@ export interface View {
   matches(ctx: Context, w: ResponseWriter, r: Msg): boolean;
 }
 
-/** For stream transports. Times are in milliseconds. Where blocks share a listener, the first to set a field decides. */
+/** A certificate chain and its private key, in PEM. */
+export interface KeyPair {
+  readonly cert: string;
+  readonly key: string;
+}
+
+export interface TlsSettings {
+  /** A client gets the first that has the name it asks for, or else the first. Renewing one replaces its `current`. */
+  readonly certificates: readonly { readonly current: KeyPair }[];
+  readonly clientAuth: "nocert" | "request" | "require" | "verify_if_given" | "require_and_verify";
+  /** Who issues the clients' certificates, in PEM. By default the public authorities. */
+  readonly ca?: string;
+  /** Takes each session's secrets, as lines of a key log. It must not throw. */
+  readonly keylog?: (line: Buffer) => void;
+}
+
+/** The client that a proxy speaks for. */
+export type ProxiedClient = Pick<Client, "ip" | "port" | "family">;
+
+export interface ProxyProtocolSettings {
+  /** What to do with a header from this address. `skip` does not look for one. */
+  policyFor(ip: string): "use" | "ignore" | "reject" | "skip";
+  /** Remembers a header that came in a datagram of its own, for the datagrams that follow. It must be bounded. */
+  readonly udpSessions?: {
+    get(peer: string): ProxiedClient | undefined;
+    set(peer: string, client: ProxiedClient): unknown;
+    delete(peer: string): unknown;
+  };
+}
+
+/**
+ * Times are in milliseconds. Where blocks share a listener, the first to set a limit decides, and those that set `tls`
+ * or `proxyProtocol` must agree on whom they trust.
+ */
 export interface ListenerSettings {
   /** From the first byte of a message to its last. */
   readTimeout?: number;
@@ -18,6 +51,12 @@ export interface ListenerSettings {
   idleTimeout?: number;
   maxConnections?: number;
   maxQueriesPerConnection?: number;
+  /** The requests that one HTTP or gRPC connection may have open. */
+  maxStreams?: number;
+  /** A `dns://` listener takes no notice of it. */
+  tls?: TlsSettings;
+  /** Blocks agree by giving the same object. */
+  proxyProtocol?: ProxyProtocolSettings;
 }
 
 /** What plugins decide about their server block. They set it in `setup`. */
@@ -34,6 +73,8 @@ export class BlockSettings {
   /** The largest UDP reply, whatever size its client takes. */
   maxUdpSize = 0xffff;
   readonly listener: ListenerSettings = {};
+  /** What takes the place of `listener`'s fields on the listeners of one scheme. */
+  readonly listenerByScheme: Partial<Record<Transport, ListenerSettings>> = {};
 }
 
 /** Signs the replies to one query, in the order that they are sent. */

@@ -38,7 +38,7 @@ export class Dispatcher implements Resolver {
       const query = admit(bytes);
       if (!query || query.qr) {
         if (query) channel.send(query);
-        channel.end();
+        channel.end(!query);
         return;
       }
       const verdict = query.isSigned ? this.verify(query) : undefined;

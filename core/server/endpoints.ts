@@ -5,9 +5,9 @@ import { ConfigError } from "../config/error.ts";
 import type { Site } from "../contract/context.ts";
 import type { Handler } from "../contract/handler.ts";
 import type { BlockSettings, ListenerSettings } from "../contract/settings.ts";
-import { TRANSPORTS } from "../transport/transport.ts";
 import { Dispatcher, type DispatchRules } from "./dispatcher.ts";
 import { Share } from "./in-flight.ts";
+import { addSettings, requireCertificate } from "./listener-settings.ts";
 import { type Route, Router } from "./router.ts";
 
 const ALL = "";
@@ -93,7 +93,6 @@ export function planEndpoints(blocks: readonly RoutedBlock[], rules: DispatchRul
   const plans = new Map<string, EndpointPlan>();
   const claims = new Map<Route, Key>();
   for (const { block, share, key, address } of wanted) {
-    if (!TRANSPORTS[key.scheme]) throw new ConfigError(`${key.scheme}:// is not supported yet`, key.place);
     const socket = widest(key.port, address);
     // Port 0 is another free port for each scheme.
     const id = `${socket} ${key.port || key.scheme}`;
@@ -102,7 +101,7 @@ export function planEndpoints(blocks: readonly RoutedBlock[], rules: DispatchRul
     if (plan.key.scheme !== key.scheme) {
       throw new ConfigError(`port ${key.port} is already used for ${plan.key.scheme}://; choose another`, key.place);
     }
-    Object.assign(plan.settings, { ...block.settings.listener, ...plan.settings });
+    addSettings(plan.settings, block.settings, key);
 
     const router = plan.routerOn(address);
     const site = { server: router.label, zone: key.zone, view: block.settings.view?.name ?? "" };
@@ -112,5 +111,6 @@ export function planEndpoints(blocks: readonly RoutedBlock[], rules: DispatchRul
     router.add(route);
     block.sites.push(site);
   }
+  for (const { settings, key } of plans.values()) requireCertificate(settings, key);
   return [...plans.values()];
 }

@@ -1,4 +1,5 @@
 import { fitReply, type Msg, Rcode } from "../../dns/index.ts";
+import { padReply } from "../../dns/pad.ts";
 import { unknownKeyReply } from "../../dns/tsig/session.ts";
 import { replyLimit } from "../../request/request.ts";
 import type { Client, ResponseWriter } from "../../request/writer.ts";
@@ -48,8 +49,10 @@ export class Exchange implements ResponseWriter {
     const { query, signer } = this;
     const refusal = query.isSigned && !this.hasReplied && !isRelayed(query, reply) ? unknownKeyReply(query) : undefined;
     this.isRefused = refusal !== undefined;
-    const fitted = fitReply(query, refusal ?? reply, this.limit - (signer?.overhead ?? 0));
-    const sent = signer ? signer.sign(fitted) : fitted;
+    const overhead = signer?.overhead ?? 0;
+    const fitted = fitReply(query, refusal ?? reply, this.limit - overhead);
+    const padded = this.client.transport === "dns" ? fitted : padReply(query, fitted, overhead);
+    const sent = signer ? signer.sign(padded) : padded;
     this.hasReplied = true;
     return this.channel.send(sent);
   }

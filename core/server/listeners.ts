@@ -41,11 +41,17 @@ class Port implements Service {
     else channel.end();
   }
 
+  serve(plan: EndpointPlan, metrics: Metrics): void {
+    this.plan = plan;
+    this.metrics = metrics;
+    this.listener?.review();
+  }
+
   async open(): Promise<void> {
     const { key, address, alsoOn } = this.plan;
     try {
-      const transport = await TRANSPORTS[key.scheme]?.();
-      this.listener = await transport?.listen({ address, port: key.port, alsoOn, isShared: this.isShared }, this);
+      const transport = await TRANSPORTS[key.scheme]();
+      this.listener = await transport.listen({ address, port: key.port, alsoOn, isShared: this.isShared }, this);
     } catch (error) {
       throw new ConfigError(explainBindError(error, joinHostPort(address, key.port), key.port), key.place);
     }
@@ -142,7 +148,7 @@ export class Listeners {
       for (const [id, port] of this.ports) {
         const plan = wanted.get(id);
         port.isRetired = !plan;
-        if (plan) Object.assign(port, { plan, metrics });
+        if (plan) port.serve(plan, metrics);
       }
     };
     return { commit, abort };

@@ -1,8 +1,8 @@
-import type { Service } from "./transport.ts";
-
-const DEFAULT_MAX_CONNECTIONS = 2048;
 /** How many of the oldest connections are looked at for one that is idle. */
 const EVICTION_SCAN = 64;
+
+/** How long a closing connection may take to hand over its last replies. */
+export const LINGER_MS = 1000;
 
 export interface Connection {
   /** Whether the server owes it a reply. */
@@ -15,16 +15,18 @@ export interface Connection {
 }
 
 /** The open connections of one listener, up to a cap. */
-export class Connections {
-  private readonly open = new Set<Connection>();
+export class Connections<C extends Connection> {
+  private readonly open = new Set<C>();
 
-  constructor(private readonly service: Service) {}
+  [Symbol.iterator](): Iterator<C> {
+    return this.open.values();
+  }
 
   /** At the cap an old idle connection makes room, so that connections that say nothing cannot lock others out. */
-  add(connection: Connection): void {
+  add(connection: C, cap: number): void {
     this.open.add(connection);
     connection.closed.then(() => this.open.delete(connection));
-    if (this.open.size <= (this.service.settings.maxConnections ?? DEFAULT_MAX_CONNECTIONS)) return;
+    if (this.open.size <= cap) return;
     const loser = this.oldestIdle() ?? connection;
     this.open.delete(loser);
     loser.destroy();
@@ -35,7 +37,7 @@ export class Connections {
     await Promise.all(Array.from(this.open, (connection) => connection.closed));
   }
 
-  private oldestIdle(): Connection | undefined {
+  private oldestIdle(): C | undefined {
     for (let scanned = 0; scanned < EVICTION_SCAN; scanned++) {
       const [oldest] = this.open;
       if (!oldest.isBusy) return oldest;

@@ -1,10 +1,10 @@
-import { createServer } from "node:net";
 import type { Msg } from "../../dns/index.ts";
 import type { Client } from "../../request/writer.ts";
+import type { ProxyProtocolSettings } from "../contract/settings.ts";
 import { listenUdp, type UdpPeer } from "../udp/index.ts";
-import { Connections } from "./connections.ts";
-import { bind, socketClient } from "./socket.ts";
-import { StreamConnection } from "./stream.ts";
+import { onBehalfOf, unwrapDatagram } from "./proxy-protocol.ts";
+import { streamProtocol } from "./stream.ts";
+import { listenTcp } from "./tcp.ts";
 import type { Channel, Endpoint, Listener, Service } from "./transport.ts";
 
 /** Channel and client in one, since there is one for every datagram. */
@@ -49,20 +49,11 @@ class Datagram implements Channel, Client {
   end(): void {}
 }
 
-async function listenTcp(endpoint: Endpoint, service: Service): Promise<Listener> {
-  const connections = new Connections(service);
-  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
-    const client = socketClient(socket, "dns");
-    if (client) connections.add(new StreamConnection(socket, client, service));
-    else socket.destroy();
-  });
-  const port = await bind(server, endpoint, service.log);
-  return {
-    port,
-    async close() {
-      await Promise.all([new Promise((resolve) => server.close(resolve)), connections.close()]);
-    },
-  };
+function dispatchProxied(bytes: Buffer, datagram: Datagram, proxy: ProxyProtocolSettings, service: Service): void {
+  const unwrapped = unwrapDatagram(bytes, datagram, proxy);
+  if (!unwrapped) return;
+  const client = onBehalfOf(datagram, unwrapped.source);
+  service.dispatch(unwrapped.message, { client, send: (reply) => datagram.send(reply), end: () => {} });
 }
 
 /** A port that is free for UDP may be taken for TCP. */
@@ -71,19 +62,27 @@ const FREE_PORT_TRIES = 20;
 /** Plain DNS: UDP and TCP on one port. */
 export async function listen(endpoint: Endpoint, service: Service, tries = FREE_PORT_TRIES): Promise<Listener> {
   let { port } = endpoint;
+  let proxy = service.settings.proxyProtocol;
   const udp = await listenUdp({
     address: endpoint.address,
     port,
     alsoOn: endpoint.alsoOn,
     reusePort: endpoint.isShared,
-    onMessage: (bytes, peer) => service.dispatch(bytes, new Datagram(peer, port)),
+    onMessage(bytes, peer) {
+      if (proxy) dispatchProxied(bytes, new Datagram(peer, port), proxy, service);
+      else service.dispatch(bytes, new Datagram(peer, port));
+    },
     onError: (error) => service.log.debug(`${service.label}: ${error.message}`),
   });
   port = udp.port;
   try {
-    const tcp = await listenTcp({ ...endpoint, port }, service);
+    const tcp = await listenTcp({ ...endpoint, port }, service, streamProtocol("dns", service));
     return {
       port,
+      review() {
+        proxy = service.settings.proxyProtocol;
+        tcp.review();
+      },
       async close() {
         await Promise.all([udp.close(), tcp.close()]);
       },

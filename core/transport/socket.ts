@@ -6,7 +6,7 @@ import type { Logger } from "../log/logger.ts";
 const BACKLOG = 4096;
 
 /** An address without the IPv4-mapped prefix that a dual-stack socket adds, and without a zone. */
-function plainAddress(address: string): string {
+export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)|%.*$/g, "");
 }
 
@@ -17,6 +17,32 @@ export function socketClient(socket: Socket, transport: Transport): Client | und
   const ip = plainAddress(remoteAddress);
   const family = ip.includes(":") ? 2 : 1;
   return { ip, port: remotePort, family, localIP: plainAddress(localAddress), localPort, proto: "tcp", transport };
+}
+
+/**
+ * Shows `read` all that has come, again with each chunk, until it gives a value. The bytes stay in the socket, which is
+ * left paused. It never settles if the socket closes first.
+ */
+export function peek<T>(socket: Socket, read: (bytes: Buffer) => T | undefined): Promise<T> {
+  return new Promise((resolve) => {
+    let bytes: Buffer | undefined;
+    const onEnd = (): void => void socket.destroy();
+    const onData = (chunk: Buffer): void => {
+      bytes = bytes ? Buffer.concat([bytes, chunk]) : chunk;
+      const value = read(bytes);
+      if (value === undefined) return;
+      socket.pause().off("data", onData).off("end", onEnd).unshift(bytes);
+      resolve(value);
+    };
+    socket.on("data", onData).on("end", onEnd).resume();
+  });
+}
+
+/** Whether the bytes start with `prefix`. Undefined while they are too few to tell. */
+export function startsWith(bytes: Buffer, prefix: Buffer): boolean | undefined {
+  const size = Math.min(bytes.length, prefix.length);
+  if (prefix.compare(bytes, 0, size, 0, size) !== 0) return false;
+  return size === prefix.length ? true : undefined;
 }
 
 /** Starts to listen, and gives the port. With no address Node takes both families, or IPv4 where there is no IPv6. */
@@ -36,6 +62,7 @@ const ADVICE: Readonly<Record<string, (port: number) => string>> = {
     "permission denied. A port below 1024 needs root or CAP_NET_BIND_SERVICE; or use a higher one, such as 1053",
   EADDRNOTAVAIL: () => 'this machine has no such address; "ip address" lists those that it has',
   EAFNOSUPPORT: () => "this machine has no IPv6",
+  ERR_MODULE_NOT_FOUND: () => 'an optional package is missing; install again with "npm install --include=optional"',
 };
 
 /** Why a port could not be opened, and what to do about it. */

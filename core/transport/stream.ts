@@ -1,22 +1,16 @@
 import type { Socket } from "node:net";
 import { FrameReader, frameMessages, type Msg } from "../../dns/index.ts";
 import type { Client } from "../../request/writer.ts";
-import type { Connection } from "./connections.ts";
+import { type Connection, LINGER_MS } from "./connections.ts";
+import { type Protocol, timeoutOf, type Wait } from "./tcp.ts";
 import type { Channel, Service } from "./transport.ts";
-
-export const DEFAULT_TIMEOUTS = { readTimeout: 3000, writeTimeout: 5000, idleTimeout: 10_000 } as const;
 
 /** A connection is not read while it has this many queries unanswered, or this many bytes unsent. */
 const MAX_PIPELINED = 256;
 const MAX_UNSENT = 64 * 1024;
-/** How long a closing connection may take to hand over its last replies. */
-const LINGER_MS = 1000;
-
-/** What a connection waits for, named by the setting that limits the wait. */
-type Wait = keyof typeof DEFAULT_TIMEOUTS;
 
 /** DNS over a byte stream: queries are pipelined, and replies go out as they are ready (RFC 7766, section 6.2.1). */
-export class StreamConnection implements Connection, Channel {
+class StreamConnection implements Connection, Channel {
   readonly closed: Promise<void>;
   private readonly reader = new FrameReader();
   private readonly gone = new AbortController();
@@ -49,6 +43,7 @@ export class StreamConnection implements Connection, Channel {
       this.peerIsDone = true;
       this.pump();
     });
+    socket.resume();
     this.waitFor("readTimeout", true);
   }
 
@@ -162,7 +157,7 @@ export class StreamConnection implements Connection, Channel {
     }
     this.wait = wait;
     clearTimeout(this.timer);
-    this.timer = wait && setTimeout(() => this.destroy(), this.service.settings[wait] ?? DEFAULT_TIMEOUTS[wait]);
+    this.timer = wait && setTimeout(() => this.destroy(), timeoutOf(this.service, wait));
   }
 
   private onClose(): void {
@@ -170,4 +165,14 @@ export class StreamConnection implements Connection, Channel {
     this.gone.abort();
     this.makeRoom();
   }
+}
+
+/** What `dns://` and `tls://` have in common. */
+export function streamProtocol(transport: "dns" | "tls", service: Service): Protocol {
+  return {
+    transport,
+    maxConnections: 2048,
+    allowHalfOpen: true,
+    serve: (socket, client) => new StreamConnection(socket, client, service),
+  };
 }

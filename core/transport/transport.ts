@@ -11,8 +11,8 @@ export interface Channel {
   readonly stream?: AbortSignal;
   /** Returns a promise, which never rejects, while the client is slow to read. */
   send(reply: Msg): void | Promise<void>;
-  /** Called once, when nothing more will be sent, whether or not anything was. */
-  end(): void;
+  /** Called once, when nothing more will be sent. `isNoQuery` says that the bytes deserved no reply at all. */
+  end(isNoQuery?: boolean): void;
 }
 
 /** What a listener serves. A reload changes it under the listener, so read its fields at each use. */
@@ -39,6 +39,8 @@ export interface Endpoint {
 
 export interface Listener {
   readonly port: number;
+  /** Called when a reload has changed the service. */
+  review(): void;
   /** Sends what is queued, and frees the port. */
   close(): Promise<void>;
 }
@@ -49,6 +51,9 @@ export interface TransportModule {
 }
 
 /** Each is loaded when a Corefile first uses its scheme. */
-export const TRANSPORTS: Readonly<Partial<Record<Client["transport"], () => Promise<TransportModule>>>> = {
+export const TRANSPORTS: Readonly<Record<Client["transport"], () => Promise<TransportModule>>> = {
   dns: () => import("./dns.ts"),
+  tls: () => import("./tls.ts"),
+  https: () => import("./https.ts"),
+  grpc: () => import("./grpc.ts"),
 };

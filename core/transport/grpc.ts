@@ -1,0 +1,81 @@
+import type { Socket } from "node:net";
+import { Server, ServerCredentials, type ServerReadableStream, type sendUnaryData, status } from "@grpc/grpc-js";
+import { GRPC_QUERY, type Msg } from "../../dns/index.ts";
+import {
+  Call,
+  CallConnection,
+  DEFAULT_MAX_CONNECTIONS,
+  type Failure,
+  MAX_SESSION_MEGABYTES,
+  NO_QUERY,
+} from "./calls.ts";
+import { listenTcp } from "./tcp.ts";
+import { TlsAcceptor } from "./tls-acceptor.ts";
+import type { Endpoint, Listener, Service } from "./transport.ts";
+
+/** On the wire a single request is a stream of one. Served as a stream, a call is seen, and timed, from its start. */
+const SERVICE = { Query: { ...GRPC_QUERY, requestStream: true } };
+
+const CODES: Readonly<Record<number, status>> = {
+  400: status.INVALID_ARGUMENT,
+  408: status.DEADLINE_EXCEEDED,
+  429: status.RESOURCE_EXHAUSTED,
+  503: status.UNAVAILABLE,
+};
+
+class GrpcCall extends Call {
+  constructor(
+    connection: CallConnection,
+    private readonly respond: sendUnaryData<Buffer>,
+  ) {
+    super(connection);
+  }
+
+  begin(request: ServerReadableStream<Buffer, Buffer>): void {
+    const onEmpty = (): void => this.fail(NO_QUERY);
+    this.awaitQuery();
+    // grpc-js says "cancelled" at the end of every call.
+    request.on("cancelled", () => this.onClose()).on("end", onEmpty);
+    request.once("data", (query: Buffer) => {
+      request.off("end", onEmpty);
+      this.ask(query);
+    });
+  }
+
+  protected writeReply(reply: Msg): void {
+    this.respond(null, reply.wire);
+  }
+
+  protected writeFailure(failure: Failure): void {
+    this.respond({ code: CODES[failure.status] ?? status.INTERNAL, details: failure.reason });
+  }
+}
+
+/** A server for each connection, since grpc-js tells no call which socket it came on. */
+function serveGrpc(socket: Socket, connection: CallConnection): CallConnection {
+  const server = new Server({
+    "grpc.enable_channelz": 0,
+    "grpc.max_receive_message_length": GRPC_QUERY.maxPacketSize,
+    "grpc-node.max_session_memory": MAX_SESSION_MEGABYTES,
+    ...(Number.isFinite(connection.maxStreams) && { "grpc.max_concurrent_streams": connection.maxStreams }),
+  });
+  server.addService(SERVICE, {
+    Query: (request: ServerReadableStream<Buffer, Buffer>, respond: sendUnaryData<Buffer>) =>
+      new GrpcCall(connection, respond).begin(request),
+  });
+  connection.takeLeave = () => server.tryShutdown(() => {});
+  // TLS, if there is any, is done already.
+  server.createConnectionInjector(ServerCredentials.createInsecure()).injectConnection(socket);
+  return connection;
+}
+
+/** DNS over gRPC, as CoreDNS defines it. */
+export function listen(endpoint: Endpoint, service: Service): Promise<Listener> {
+  return listenTcp(endpoint, service, {
+    transport: "grpc",
+    maxConnections: DEFAULT_MAX_CONNECTIONS,
+    allowHalfOpen: false,
+    tls: new TlsAcceptor(["h2"], service),
+    serve: (socket, client) => serveGrpc(socket, new CallConnection(socket, client, service)),
+  });
+}

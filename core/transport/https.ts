@@ -1,0 +1,131 @@
+import { createServer as createHttp1Server, type OutgoingHttpHeaders, type ServerResponse } from "node:http";
+import { createServer as createHttp2Server, type ServerHttp2Stream } from "node:http2";
+import type { Socket } from "node:net";
+import { TLSSocket } from "node:tls";
+import type { Counter } from "../metrics/series.ts";
+import { CallConnection, DEFAULT_MAX_CONNECTIONS, MAX_SESSION_MEGABYTES } from "./calls.ts";
+import { HttpCall } from "./http-call.ts";
+import { peek, startsWith } from "./socket.ts";
+import { listenTcp } from "./tcp.ts";
+import { TlsAcceptor } from "./tls-acceptor.ts";
+import type { Endpoint, Listener, Service } from "./transport.ts";
+
+const RESPONSES = { name: "coredns_dns_https_responses_total", help: "DNS over HTTPS responses, by status code." };
+const MAX_HEADER_BYTES = 16 * 1024;
+/** How a client starts HTTP/2 where there is no TLS to agree on it (RFC 9113, section 3.4). */
+const HTTP2_PREFACE = Buffer.from("PRI * HTTP/2.0");
+
+type CountResponse = (status: number) => void;
+
+function ignore(): void {}
+
+class Http2Call extends HttpCall {
+  constructor(
+    connection: CallConnection,
+    private readonly http: ServerHttp2Stream,
+    private readonly count: CountResponse,
+  ) {
+    super(connection);
+    http.on("error", ignore).on("close", () => this.onClose());
+  }
+
+  protected get isAborted(): boolean {
+    return this.http.closed || this.http.destroyed;
+  }
+
+  protected respond(status: number, headers: OutgoingHttpHeaders, body: Buffer): void {
+    const { http } = this;
+    if (this.isAborted) return;
+    this.count(status);
+    headers[":status"] = status;
+    http.respond(headers);
+    // Node has ended the response to a HEAD. After a failure, the client need not send the rest of its request.
+    if (http.writableEnded) http.close();
+    else if (status === 200) http.end(body);
+    else http.end(body, () => http.close());
+  }
+}
+
+class Http1Call extends HttpCall {
+  constructor(
+    connection: CallConnection,
+    private readonly response: ServerResponse,
+    private readonly count: CountResponse,
+  ) {
+    super(connection);
+    response.on("close", () => this.onClose());
+  }
+
+  protected get isAborted(): boolean {
+    return this.response.destroyed;
+  }
+
+  protected respond(status: number, headers: OutgoingHttpHeaders, body: Buffer): void {
+    this.count(status);
+    // After a failure, the rest of the request is not worth reading.
+    if (status !== 200) headers.connection = "close";
+    this.response.writeHead(status, headers).end(body);
+  }
+}
+
+// Each connection gets a server of its own, which never listens: that is how Node takes over a socket, and its limits.
+
+function serveHttp2(socket: Socket, connection: CallConnection, count: CountResponse): void {
+  const maxConcurrentStreams = Math.min(connection.maxStreams, 2 ** 32 - 1);
+  const settings = { maxConcurrentStreams, maxHeaderListSize: MAX_HEADER_BYTES };
+  const server = createHttp2Server({ settings, maxSessionMemory: MAX_SESSION_MEGABYTES });
+  server.on("session", (session) => {
+    connection.takeLeave = () => session.close();
+    session.on("stream", (stream, headers) => {
+      new Http2Call(connection, stream, count).begin(headers[":method"] ?? "", headers[":path"] ?? "", headers, stream);
+    });
+  });
+  server.emit("connection", socket);
+}
+
+function serveHttp1(socket: Socket, connection: CallConnection, count: CountResponse): void {
+  const server = createHttp1Server({ maxHeaderSize: MAX_HEADER_BYTES }, (request, response) => {
+    new Http1Call(connection, response, count).begin(request.method ?? "", request.url ?? "", request.headers, request);
+  });
+  // The connection keeps its own idle time.
+  server.keepAliveTimeout = 0;
+  connection.takeLeave = (isQuiet) => isQuiet && socket.end();
+  server.emit("connection", socket);
+  socket.resume();
+}
+
+function speaksHttp2(socket: Socket): boolean | Promise<boolean> {
+  if (socket instanceof TLSSocket) return socket.alpnProtocol === "h2";
+  return peek(socket, (bytes) => startsWith(bytes, HTTP2_PREFACE));
+}
+
+/** DNS over HTTPS, or with no certificate over plain HTTP, for a proxy in front that has one. */
+export async function listen(endpoint: Endpoint, service: Service): Promise<Listener> {
+  const responses = service.metrics.counter(RESPONSES);
+  const counters = new Map<number, Counter>();
+  const count: CountResponse = (status) => {
+    if (!counters.has(status)) counters.set(status, responses.with({ server: service.label, status: String(status) }));
+    counters.get(status)?.inc();
+  };
+  const listener = await listenTcp(endpoint, service, {
+    transport: "https",
+    maxConnections: DEFAULT_MAX_CONNECTIONS,
+    allowHalfOpen: false,
+    tls: new TlsAcceptor(["h2", "http/1.1"], service),
+    async serve(socket, client) {
+      const serve = (await speaksHttp2(socket)) ? serveHttp2 : serveHttp1;
+      if (socket.destroyed) throw new Error("the connection has closed");
+      const connection = new CallConnection(socket, client, service);
+      serve(socket, connection, count);
+      return connection;
+    },
+  });
+  return {
+    ...listener,
+    review() {
+      // The totals outlive a reload, but a configuration shows only the metrics that are declared to it.
+      service.metrics.counter(RESPONSES);
+      listener.review();
+    },
+  };
+}
