@@ -1,11 +1,11 @@
 import type { Controller, Directive } from "coredns-ts";
 import { Rcode } from "coredns-ts/dns";
 import {
+  checkEncryption,
   defaultSettings,
   openPool,
-  Probe,
-  type ProbeSettings,
   poolOptions,
+  probeOptions,
   readLimit,
   readTargets,
 } from "../pkg/upstream/index.ts";
@@ -26,33 +26,22 @@ function addForward(c: Controller, directive: Directive): void {
   }
   const except: string[] = [];
   const settings = { ...defaultSettings(), spray: true };
-  const probe: ProbeSettings = { intervalMs: 500, maxFails: 2, domain: ".", recursion: true, overStream: false };
   const passOn: PassOn = { rcodes: [], noData: false };
   directive.options({
-    ...poolOptions(settings),
+    ...poolOptions(c, settings),
+    ...probeOptions(settings),
     except: (o) => except.push(...o.many(() => o.zone()).flat()),
-    force_tcp: () => (settings.forceTcp = probe.overStream = true),
+    force_tcp: () => (settings.forceTcp = true),
     prefer_udp: () => (settings.preferUdp = true),
-    max_fails: (o) => (probe.maxFails = o.integer({ min: 0 })),
     max_connect_attempts: (o) => (settings.maxAttempts = readLimit(o)),
-    health_check: (o) => readHealthCheck(o, probe),
     next: (o) => passOn.rcodes.push(...o.many(() => o.rcode())),
     next_on_nodata: () => (passOn.noData = true),
     failfast_all_unhealthy_upstreams: () => (settings.spray = false),
     failover: (o) => settings.failover.push(...o.many(() => readFailover(o))),
   });
-  if (probe.maxFails > 0) settings.healthCheck = (upstream, onChange) => new Probe(upstream, probe, onChange);
+  checkEncryption(c, directive, targets, settings);
   const pool = openPool(c, targets, settings);
   c.addPlugin((next) => new Forward(next, { from, except, pool }, passOn));
-}
-
-function readHealthCheck(option: Directive, probe: ProbeSettings): void {
-  // With no pause at all, a port that refuses would be probed in a busy loop.
-  probe.intervalMs = Math.max(10, option.duration());
-  while (option.remaining > 0) {
-    if (option.oneOf("no_rec", "domain") === "no_rec") probe.recursion = false;
-    else probe.domain = option.domain();
-  }
 }
 
 function readFailover(option: Directive): number {

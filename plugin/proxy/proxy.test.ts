@@ -142,7 +142,8 @@ test("protocol dns force_tcp uses TCP, and preset only warns", async () => {
 });
 
 test.each([
-  ["protocol grpc insecure", /"protocol grpc" is not supported/],
+  ["protocol https_google", /use an https:\/\/ backend/],
+  ["protocol grpc insecure\ntls", /turns TLS off/],
   ["health_check health", /expected a path such as/],
   ["health_check /health:70000", /expected a path such as/],
   ["mirror", /expected an upstream/],

@@ -31,7 +31,8 @@ export interface CallListener {
 }
 
 export interface Ledger {
-  settle(call: Call, isAnswered: boolean): void;
+  /** `failure` is why there is no reply. */
+  settle(call: Call, failure: string | undefined): void;
 }
 
 /** One attempt to get a reply from one upstream. */
@@ -40,6 +41,8 @@ export class Call {
   /** In milliseconds, once it has ended. */
   duration = 0;
   hasTimedOut = false;
+  /** The upstream was reached, and gave something other than a reply to this query. */
+  wasRejected = false;
   carrier: Carrier | undefined = undefined;
   /** The ID under which it was sent. */
   id = 0;
@@ -57,11 +60,16 @@ export class Call {
 
   /** Takes a reply that `relayReply` has checked. */
   answer(reply: Msg): void {
-    if (this.end(true)) this.listener.onReply(this, reply);
+    if (this.end(undefined)) this.listener.onReply(this, reply);
   }
 
   fail(reason: string): void {
-    if (this.end(false)) this.listener.onFailure(this, reason);
+    if (this.end(reason)) this.listener.onFailure(this, reason);
+  }
+
+  reject(reason: string): void {
+    this.wasRejected = true;
+    this.fail(reason);
   }
 
   timeOut(): void {
@@ -71,11 +79,11 @@ export class Call {
     this.fail("i/o timeout");
   }
 
-  private end(isAnswered: boolean): boolean {
+  private end(failure: string | undefined): boolean {
     if (this.isOver) return false;
     this.isOver = true;
     this.duration = performance.now() - this.sentAt;
-    this.ledger.settle(this, isAnswered);
+    this.ledger.settle(this, failure);
     return true;
   }
 }
@@ -90,6 +98,8 @@ const REASONS: Readonly<Record<string, string>> = {
 };
 
 /** A socket's error in words for a log. */
-export function reasonOf(error: NodeJS.ErrnoException): string {
+export function reasonOf(error: NodeJS.ErrnoException & { readonly reason?: string }): string {
+  // The message of an error from OpenSSL buries the reason among addresses and source files.
+  if (error.code?.startsWith("ERR_SSL_") && error.reason) return `TLS failed: ${error.reason}`;
   return REASONS[error.code ?? ""] ?? error.message;
 }

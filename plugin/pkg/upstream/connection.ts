@@ -1,21 +1,15 @@
 import type { Duplex } from "node:stream";
 import { FrameReader, frameMessages } from "coredns-ts/dns";
 import { type Call, type Carrier, CLOSED, reasonOf } from "./call.ts";
-import { Pending, type RandomIds } from "./pending.ts";
-
-export interface ConnectionOwner {
-  onIdle(connection: Connection): void;
-  /** `unanswered` are the owner's to send again or to fail. */
-  onClose(connection: Connection, unanswered: readonly Call[], reason: string): void;
-}
+import { Pending, RandomIds } from "./pending.ts";
+import type { TransportSettings } from "./settings.ts";
+import type { Line, LineOpener, LineOwner } from "./stream.ts";
 
 /** One stream on which queries are pipelined, and answered in any order (RFC 7766, section 6.2.1.1). */
-export class Connection implements Carrier {
-  /** It takes no more calls, and closes after its last. */
+export class Connection implements Line, Carrier {
+  readonly capacity = Infinity;
   isRetired = false;
-  /** How many replies it has brought. */
   answered = 0;
-  /** Since when its calls have waited with no reply to any of them. */
   quietSince = 0;
   private readonly pending: Pending;
   private readonly frames = new FrameReader();
@@ -27,13 +21,19 @@ export class Connection implements Carrier {
     private readonly stream: Duplex,
     ids: RandomIds,
     expireMs: number,
-    private readonly owner: ConnectionOwner,
+    private readonly owner: LineOwner,
   ) {
     this.pending = new Pending(ids);
     this.idleTimer = setTimeout(() => this.load === 0 && this.close(CLOSED), expireMs).unref();
     stream.on("data", (chunk: Buffer) => this.receive(chunk));
     stream.on("error", (error) => this.close(reasonOf(error)));
     for (const event of ["end", "close"]) stream.on(event, () => this.close("connection closed by peer"));
+  }
+
+  /** `connect` gives any stream that takes writes at once. */
+  static over(connect: () => Duplex, { expireMs }: TransportSettings): LineOpener {
+    const ids = new RandomIds();
+    return (owner) => new Connection(connect(), ids, expireMs, owner);
   }
 
   get load(): number {

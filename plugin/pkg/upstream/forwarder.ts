@@ -60,6 +60,11 @@ export class Forwarder implements Handler {
     return SUCCESS;
   }
 
+  /** Deals with a query that no upstream has replied to. */
+  giveUp(_ctx: Context, _w: ResponseWriter, _r: Msg, reason: string): Result | Promise<Result> {
+    return failure(this.name, reason);
+  }
+
   protected forward(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
     const ticket = this.admission.enter(r);
     if (typeof ticket === "string") {
@@ -106,7 +111,12 @@ class Relay implements Asker {
   }
 
   onFailure(reason: string, from: Upstream | undefined): void {
-    if (this.end(from)) this.resolve(failure(this.forwarder.name, reason));
+    if (!this.end(from)) return;
+    try {
+      this.resolve(this.forwarder.giveUp(this.ctx, this.w, this.r, reason));
+    } catch (error) {
+      this.resolve(Promise.reject(error));
+    }
   }
 
   /** Whether the client still waits. */

@@ -4,6 +4,7 @@ import { Rcode } from "coredns-ts/dns";
 import { lookUp } from "./lookup.ts";
 import { sequential } from "./policies.ts";
 import { Pool } from "./pool.ts";
+import { UNIX } from "./schemes.ts";
 import { defaultSettings, type PoolSettings } from "./settings.ts";
 import { Tap } from "./tap.ts";
 import type { Target } from "./targets.ts";
@@ -30,7 +31,7 @@ export function openPool(c: Controller, targets: readonly Target[], settings: Po
   const pool = new Pool(c, settings);
   const source = settings.resolvers.map(({ ip, port }) => `${ip} ${port}`).join();
   const hosts = new Map<string, Host>();
-  for (const { host } of targets.filter((target) => !isIP(target.host))) {
+  for (const { host } of targets.filter((target) => target.scheme !== UNIX && !isIP(target.host))) {
     hosts.set(
       host,
       c.hold<Host>(`host ${host} from ${source}`, () => ({ addresses: [], isFailing: false })),
@@ -55,7 +56,8 @@ export function openPool(c: Controller, targets: readonly Target[], settings: Po
     pool.setEndpoints(targets.flatMap((target) => addressesOf(target).map((ip) => ({ ...target, ip }))));
   }
 
-  c.onLinked(() => {
+  c.onLinked(async () => {
+    for (const { scheme } of targets) await pool.load(scheme);
     const observers = implementing<UpstreamObserver>(c.handlers(), "onUpstreamQuery");
     if (observers.length > 0) pool.tap = new Tap(observers, c.log);
   });

@@ -22,6 +22,13 @@ function parseOrSkip(bytes: Buffer): Msg | undefined {
   }
 }
 
+/** The reply in the response to a request of HTTP or gRPC, where IDs do not matter, or else what is wrong with it. */
+export function replyIn(bytes: Buffer, query: Msg): Msg | string {
+  const received = parseOrSkip(bytes);
+  if (!received) return "the response is not a DNS message";
+  return relayReply(query, received) ?? "the response does not answer the query";
+}
+
 /** The calls that wait on one socket, each under an ID of its own. The socket keeps their number far below 65,536. */
 export class Pending {
   private readonly calls = new Map<number, Call>();

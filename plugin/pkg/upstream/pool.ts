@@ -1,15 +1,17 @@
 import type { Controller } from "coredns-ts";
-import { joinHostPort, type Msg } from "coredns-ts/dns";
+import type { Msg } from "coredns-ts/dns";
 import type { CallListener } from "./call.ts";
 import { type Asker, Exchange } from "./exchange.ts";
-import { type PoolMetrics, poolMetrics, UpstreamMetrics } from "./metrics.ts";
+import { type PoolMetrics, poolMetrics } from "./metrics.ts";
 import { random } from "./policies.ts";
+import type { Scheme, TransportMaker } from "./schemes.ts";
 import type { Endpoint, PoolSettings } from "./settings.ts";
 import type { Origin, Tap } from "./tap.ts";
+import { addressOf } from "./targets.ts";
 import { Upstream } from "./upstream.ts";
 
-function keyOf({ scheme, host, ip, port }: Endpoint): string {
-  return `${scheme.name} ${host} ${ip} ${port}`;
+function keyOf({ scheme, host, ip, port, serverName, path }: Endpoint): string {
+  return `${scheme.name} ${host} ${ip} ${port} ${serverName} ${path}`;
 }
 
 /** The upstreams of one directive, and the choice among them. It does nothing until it is given endpoints. */
@@ -23,6 +25,7 @@ export class Pool {
   private down = new Set<Upstream>();
   /** With those that have been replaced, and that calls still wait for. */
   private readonly open = new Set<Upstream>();
+  private readonly makers = new Map<Scheme, TransportMaker>();
   private isClosed = false;
 
   constructor(
@@ -34,6 +37,11 @@ export class Pool {
 
   get maxAttempts(): number {
     return this.settings.maxAttempts ?? 2 * this.upstreams.length;
+  }
+
+  /** Must have ended before there is an endpoint with this scheme. */
+  async load(scheme: Scheme): Promise<void> {
+    if (!this.makers.has(scheme)) this.makers.set(scheme, await scheme.load(this.settings));
   }
 
   /** Upstreams that stay keep their sockets and their health. Those that go answer their last calls first. */
@@ -80,9 +88,12 @@ export class Pool {
   }
 
   private create(endpoint: Endpoint): Upstream {
-    const labels = { proxy_name: this.c.name, to: joinHostPort(endpoint.ip, endpoint.port) };
-    const metrics = new UpstreamMetrics(this.c.metrics, labels);
-    const upstream = new Upstream(endpoint, this.settings, metrics, () => this.review());
+    const { c, settings } = this;
+    const makeTransports = this.makers.get(endpoint.scheme);
+    if (!makeTransports) throw new Error(`${endpoint.scheme.name}:// has not been loaded`);
+    const metrics = new settings.Metrics(c.metrics, { proxy_name: c.name, to: addressOf(endpoint.ip, endpoint.port) });
+    const transports = makeTransports(endpoint, (proto) => metrics.reuse(proto));
+    const upstream = new Upstream(endpoint, transports, settings, metrics, c.log, () => this.review());
     this.open.add(upstream);
     return upstream;
   }

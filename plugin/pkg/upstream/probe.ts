@@ -1,8 +1,10 @@
+import type { Directive } from "coredns-ts";
 import { Msg, Type } from "coredns-ts/dns";
-import type { Condition, Health } from "./health.ts";
+import { alwaysUp, type Condition, type Health } from "./health.ts";
+import type { PoolSettings } from "./settings.ts";
 import type { Upstream } from "./upstream.ts";
 
-export interface ProbeSettings {
+interface ProbeSettings {
   intervalMs: number;
   /** How many probes in a row must fail. */
   maxFails: number;
@@ -12,7 +14,7 @@ export interface ProbeSettings {
 }
 
 /** After a failed query, asks the upstream for NS records until it replies, with whatever rcode. */
-export class Probe implements Health {
+class Probe implements Health {
   private fails = 0;
   private isProbing = false;
   private isStopped = false;
@@ -58,4 +60,26 @@ export class Probe implements Health {
     this.upstream.metrics.failedChecks.inc();
     this.onFailure();
   }
+}
+
+function readHealthCheck(option: Directive, probe: ProbeSettings): void {
+  // With no pause at all, a port that refuses would be probed in a busy loop.
+  probe.intervalMs = Math.max(10, option.duration());
+  while (option.remaining > 0) {
+    if (option.oneOf("no_rec", "domain") === "no_rec") probe.recursion = false;
+    else probe.domain = option.domain();
+  }
+}
+
+/** Has a pool check health by probes, and gives the options for them. */
+export function probeOptions(settings: PoolSettings): Record<string, (o: Directive) => unknown> {
+  const probe = { intervalMs: 500, maxFails: 2, domain: ".", recursion: true, overStream: false };
+  settings.healthCheck = (upstream, onChange) =>
+    probe.maxFails > 0
+      ? new Probe(upstream, { ...probe, overStream: settings.forceTcp }, onChange)
+      : alwaysUp(upstream, onChange);
+  return {
+    max_fails: (o) => (probe.maxFails = o.integer({ min: 0 })),
+    health_check: (o) => readHealthCheck(o, probe),
+  };
 }

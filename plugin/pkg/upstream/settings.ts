@@ -1,14 +1,29 @@
-import type { Directive } from "coredns-ts";
+import type { Controller, Directive } from "coredns-ts";
+import { readCredentials } from "./credentials.ts";
 import { alwaysUp, type HealthCheck } from "./health.ts";
+import type { DohMethod } from "./https/messages.ts";
+import { UpstreamMetrics } from "./metrics.ts";
 import { POLICIES, type Policy, random } from "./policies.ts";
-import { readResolver, type Target } from "./targets.ts";
+import { parseHost, readResolver, type Target } from "./targets.ts";
 
 /** A target with one of its addresses. */
 export interface Endpoint extends Target {
   readonly ip: string;
 }
 
+/** In PEM format. */
+export interface TlsCredentials {
+  /** The default is the system's authorities. */
+  readonly ca?: string;
+  readonly cert?: string;
+  readonly key?: string;
+}
+
 export interface TransportSettings {
+  /** From the option `tls`. */
+  credentials: TlsCredentials | undefined;
+  serverName: string | undefined;
+  dohMethod: DohMethod;
   sourceIP: string | undefined;
   /** How long an idle connection is kept. */
   expireMs: number;
@@ -17,6 +32,7 @@ export interface TransportSettings {
 }
 
 export interface PoolSettings extends TransportSettings {
+  Metrics: typeof UpstreamMetrics;
   policy: Policy;
   healthCheck: HealthCheck;
   /** Whether a random upstream is tried while all are down. */
@@ -36,6 +52,10 @@ export interface PoolSettings extends TransportSettings {
 
 export function defaultSettings(): PoolSettings {
   return {
+    credentials: undefined,
+    serverName: undefined,
+    dohMethod: "POST",
+    Metrics: UpstreamMetrics,
     sourceIP: undefined,
     expireMs: 10_000,
     maxIdle: Infinity,
@@ -57,12 +77,12 @@ export function readLimit(option: Directive): number {
   return option.integer({ min: 0 }) || Infinity;
 }
 
-export function unsupported(option: Directive): never {
-  throw option.error(`"${option.name}" is not supported yet: upstreams are asked over plain DNS only`);
+export function wantsTls({ credentials, serverName }: TransportSettings): boolean {
+  return credentials !== undefined || serverName !== undefined;
 }
 
 /** The options that every plugin with a pool has. */
-export function poolOptions(settings: PoolSettings): Record<string, (o: Directive) => unknown> {
+export function poolOptions(c: Controller, settings: PoolSettings): Record<string, (o: Directive) => unknown> {
   return {
     policy: (o) => (settings.policy = o.pick(POLICIES)()),
     expire: (o) => (settings.expireMs = o.duration()),
@@ -71,8 +91,8 @@ export function poolOptions(settings: PoolSettings): Record<string, (o: Directiv
     read_timeout: (o) => (settings.readTimeoutMs = o.duration({ min: 1 })),
     source_address: (o) => (settings.sourceIP = o.ip()),
     resolver: (o) => settings.resolvers.push(...o.many(() => readResolver(o))),
-    tls: unsupported,
-    tls_servername: unsupported,
-    doh_method: unsupported,
+    tls: (o) => (settings.credentials = readCredentials(c, o)),
+    tls_servername: (o) => (settings.serverName = o.parse("a host name", parseHost)),
+    doh_method: (o) => (settings.dohMethod = o.oneOf("GET", "POST")),
   };
 }

@@ -1,8 +1,5 @@
-import type { Duplex } from "node:stream";
 import { messageOf } from "coredns-ts";
 import { type Call, CLOSED, type Protocol, type Reuse, type Transport } from "./call.ts";
-import { Connection, type ConnectionOwner } from "./connection.ts";
-import { RandomIds } from "./pending.ts";
 import type { TransportSettings } from "./settings.ts";
 
 const MAX_CONNECTIONS = 64;
@@ -10,17 +7,41 @@ const MAX_DEPTH = 100;
 /** Some servers answer a connection's queries one by one. New ones avoid a connection that has been quiet this long. */
 const STALL_MS = 250;
 
-/** Pipelines queries on as few connections as will do. `connect` gives any stream that takes writes at once. */
-export class StreamTransport implements Transport, ConnectionOwner {
-  private readonly ids = new RandomIds();
-  private readonly connections = new Set<Connection>();
+/** A connection that carries several calls at once. */
+export interface Line {
+  /** It takes no more calls, and closes after its last. */
+  readonly isRetired: boolean;
+  /** How many replies it has brought. */
+  readonly answered: number;
+  /** Since when its calls have waited with no reply to any of them. */
+  readonly quietSince: number;
+  /** How many calls wait on it, and how many the peer takes at once. */
+  readonly load: number;
+  readonly capacity: number;
+  send(call: Call): void;
+  close(reason: string): void;
+}
+
+export interface LineOwner {
+  /** Takes back a call that a line has no room for. */
+  send(call: Call): void;
+  onIdle(connection: Line): void;
+  /** `unanswered` are the owner's to send again or to fail. */
+  onClose(connection: Line, unanswered: readonly Call[], reason: string): void;
+}
+
+export type LineOpener = (owner: LineOwner) => Line;
+
+/** Sends queries side by side, on as few connections as will do. */
+export class StreamTransport implements Transport, LineOwner {
+  private readonly connections = new Set<Line>();
   /** How many calls may wait on one connection. It is lower for a peer that hangs up after a few replies. */
   private depth = MAX_DEPTH;
   private isClosed = false;
 
   constructor(
     readonly proto: Protocol,
-    private readonly connect: () => Duplex,
+    private readonly connect: LineOpener,
     private readonly settings: TransportSettings,
     private readonly reuse: Reuse,
   ) {}
@@ -42,14 +63,14 @@ export class StreamTransport implements Transport, ConnectionOwner {
     for (const connection of this.connections) connection.close(CLOSED);
   }
 
-  onIdle(connection: Connection): void {
+  onIdle(connection: Line): void {
     this.depth = Math.min(MAX_DEPTH, Math.max(this.depth, connection.answered));
     if (this.connections.size <= this.settings.maxIdle) return;
     const idle = [...this.connections].filter(({ load }) => load === 0);
     if (idle.length > this.settings.maxIdle) connection.close(CLOSED);
   }
 
-  onClose(connection: Connection, unanswered: readonly Call[], reason: string): void {
+  onClose(connection: Line, unanswered: readonly Call[], reason: string): void {
     this.connections.delete(connection);
     // A server may close a connection that has served at any time, and that is no failure (RFC 7766, section 6.2.4).
     const hasServed = connection.answered > 0;
@@ -61,21 +82,21 @@ export class StreamTransport implements Transport, ConnectionOwner {
   }
 
   /** Undefined if a new connection is the better choice. */
-  private choose(now: number): Connection | undefined {
-    let lightest: Connection | undefined;
+  private choose(now: number): Line | undefined {
+    let lightest: Line | undefined;
     let usable = 0;
     for (const connection of this.connections) {
       if (connection.isRetired) continue;
-      const { load, quietSince } = connection;
-      if (load === 0 || (load < this.depth && now - quietSince < STALL_MS)) return connection;
+      const { load, capacity, quietSince } = connection;
+      if (load === 0 || (load < Math.min(this.depth, capacity) && now - quietSince < STALL_MS)) return connection;
       if (!lightest || load < lightest.load) lightest = connection;
       usable++;
     }
     return usable < MAX_CONNECTIONS ? undefined : lightest;
   }
 
-  private open(): Connection {
-    const connection = new Connection(this.connect(), this.ids, this.settings.expireMs, this);
+  private open(): Line {
+    const connection = this.connect(this);
     this.connections.add(connection);
     return connection;
   }

@@ -1,8 +1,16 @@
 import { existsSync, statSync } from "node:fs";
 import { isIP } from "node:net";
 import { type Controller, type Directive, didYouMean } from "coredns-ts";
-import { formatIP, normalizeName, parseIP, parseResolvConf, splitHostPort, toASCII } from "coredns-ts/dns";
-import { PLAIN_DNS, SCHEMES, type Scheme } from "./schemes.ts";
+import {
+  formatIP,
+  joinHostPort,
+  normalizeName,
+  parseIP,
+  parseResolvConf,
+  splitHostPort,
+  toASCII,
+} from "coredns-ts/dns";
+import { GRPC, HTTPS, PLAIN_DNS, SCHEMES, type Scheme, UNIX } from "./schemes.ts";
 import type { Endpoint } from "./settings.ts";
 
 /** An upstream as the Corefile names it. */
@@ -11,20 +19,30 @@ export interface Target {
   /** An IP address or a host name. */
   readonly host: string;
   readonly port: number;
+  /** From `%NAME`. */
+  readonly serverName?: string;
+  /** Of an https:// upstream, if it names one. */
+  readonly path?: string;
 }
 
 const SCHEME_PREFIX = /^(\w+):\/\//;
-const UNSUPPORTED_SCHEMES = ["tls", "https", "grpc", "quic", "https3"];
+const UNSUPPORTED_SCHEMES = ["quic", "https3"];
 
-function parseScheme(name: string): Scheme {
-  const scheme = SCHEMES.find((known) => known.name === name);
+/** As in logs and the `to` label. */
+export function addressOf(host: string, port: number): string {
+  return port === 0 ? `unix://${host}` : joinHostPort(host, port);
+}
+
+function parseScheme(name: string, schemes: readonly Scheme[]): Scheme {
+  const scheme = schemes.find((known) => known.name === name);
   if (scheme) return scheme;
   if (UNSUPPORTED_SCHEMES.includes(name)) throw new Error(`${name}:// upstreams are not supported yet`);
-  const names = SCHEMES.map((known) => known.name);
+  if ([...SCHEMES, UNIX].some((known) => known.name === name)) throw new Error(`${name}:// cannot be used here`);
+  const names = schemes.map((known) => known.name);
   throw new Error(`unknown scheme${didYouMean(name, names)}`);
 }
 
-function parseHost(text: string): string | undefined {
+export function parseHost(text: string): string | undefined {
   const bytes = parseIP(text);
   if (bytes) return formatIP(bytes);
   if (isIP(text)) return text;
@@ -34,12 +52,25 @@ function parseHost(text: string): string | undefined {
   return normalizeName(name) === "." ? undefined : name;
 }
 
-function parseTarget(text: string): Target | undefined {
-  const [prefix, name] = SCHEME_PREFIX.exec(text) ?? ["", PLAIN_DNS.name];
-  const scheme = parseScheme(name.toLowerCase());
-  const parts = splitHostPort(text.slice(prefix.length));
+/** Takes `%NAME` out of `HOST%NAME:PORT`. The only `%` of a link-local address names its interface instead. */
+function splitServerName(text: string): [address: string, name: string | undefined] {
+  const [, before, name, after] = /^(.+)%([^%:\]]+)(\]?(?::\d+)?)$/.exec(text) ?? [];
+  if (name === undefined || /^\[?fe[89ab][\da-f]:[^%\]]*$/i.test(before)) return [text, undefined];
+  return [(isIP(before) === 6 ? `[${before}]` : before) + after, name];
+}
+
+function parseTarget(text: string, schemes: readonly Scheme[]): Target | undefined {
+  const [prefix, schemeName] = SCHEME_PREFIX.exec(text) ?? ["", PLAIN_DNS.name];
+  const scheme = parseScheme(schemeName.toLowerCase(), schemes);
+  const rest = text.slice(prefix.length);
+  if (scheme === UNIX) return rest.startsWith("/") ? { scheme, host: rest, port: 0 } : undefined;
+  const [, authority = rest, path] = (scheme === HTTPS && /^([^/]*)(?:\/|(\/[\w.~%/:@+=,-]+))$/.exec(rest)) || [];
+  const [address, name] = scheme.tls === "always" ? splitServerName(authority) : [authority];
+  const parts = splitHostPort(address);
   const host = parts && parseHost(parts.host);
-  return host && parts.port !== 0 ? { scheme, host, port: parts.port ?? scheme.defaultPort } : undefined;
+  const serverName = name && parseHost(name);
+  if (!host || parts.port === 0 || (name && !serverName)) return undefined;
+  return { scheme, host, port: parts.port ?? scheme.defaultPort, serverName, path };
 }
 
 function namesFile(c: Controller, text: string): boolean {
@@ -57,17 +88,29 @@ function readNameservers(c: Controller, directive: Directive): Target[] {
 }
 
 /** Reads all further arguments: `[SCHEME://]HOST[:PORT]`, or a file in the format of resolv.conf. */
-export function readTargets(c: Controller, directive: Directive): Target[] {
+export function readTargets(c: Controller, directive: Directive, schemes = SCHEMES): Target[] {
+  const what = "an upstream such as 192.0.2.1, [2001:db8::1]:53 or dns.example.org";
   const readOne = (): Target[] =>
     namesFile(c, directive.peek() ?? "")
       ? readNameservers(c, directive)
-      : [directive.parse("an upstream such as 192.0.2.1, [2001:db8::1]:53 or dns.example.org", parseTarget)];
+      : [directive.parse(what, (text) => parseTarget(text, schemes))];
   return directive.many(readOne).flat();
+}
+
+/** For a directive whose upstreams speak gRPC though they name no scheme. */
+export function overGrpc(directive: Directive, targets: readonly Target[]): Target[] {
+  const other = targets.find(({ scheme }) => scheme.tls === "always");
+  if (other) throw directive.error(`a ${other.scheme.name}:// upstream does not speak gRPC; leave the scheme out`);
+  return targets.map((target) => (target.scheme === PLAIN_DNS ? { ...target, scheme: GRPC } : target));
+}
+
+export function readGrpcTargets(c: Controller, directive: Directive): Target[] {
+  return overGrpc(directive, readTargets(c, directive, [...SCHEMES, UNIX]));
 }
 
 export function readResolver(option: Directive): Endpoint {
   return option.parse("an address as IP or IP:PORT", (text) => {
-    const target = parseTarget(text);
+    const target = parseTarget(text, [PLAIN_DNS]);
     return target && isIP(target.host) ? { ...target, ip: target.host } : undefined;
   });
 }

@@ -1,10 +1,14 @@
-import { joinHostPort, type Msg } from "coredns-ts/dns";
+import type { Logger } from "coredns-ts";
+import type { Msg } from "coredns-ts/dns";
 import { Call, type CallListener, type Ledger, type Transport } from "./call.ts";
 import { Deadlines } from "./deadlines.ts";
+import { FailureLog } from "./failure-log.ts";
 import type { Health } from "./health.ts";
 import type { UpstreamMetrics } from "./metrics.ts";
+import { RoundTrip } from "./round-trip.ts";
 import type { Transports } from "./schemes.ts";
 import type { Endpoint, PoolSettings } from "./settings.ts";
+import { addressOf } from "./targets.ts";
 
 /** A larger datagram may be fragmented or refused, and a socket's error fails every call on it. */
 const MAX_DATAGRAM_QUERY = 1232;
@@ -18,18 +22,21 @@ export class Upstream implements Ledger {
   active = 0;
   /** When it last replied, on the clock of `performance.now()`. */
   repliedAt = 0;
-  private readonly transports: Transports;
+  readonly roundTrip = new RoundTrip();
+  private readonly failures: FailureLog;
   private readonly deadlines: Deadlines;
   private onDrained: (() => void) | undefined = undefined;
 
   constructor(
     readonly endpoint: Endpoint,
-    settings: PoolSettings,
+    private readonly transports: Transports,
+    private readonly settings: PoolSettings,
     readonly metrics: UpstreamMetrics,
+    log: Logger,
     onHealthChange: () => void,
   ) {
-    this.address = joinHostPort(endpoint.ip, endpoint.port);
-    this.transports = endpoint.scheme.transports(endpoint, settings, (proto) => metrics.reuse(proto));
+    this.address = addressOf(endpoint.ip, endpoint.port);
+    this.failures = new FailureLog(log, this.address);
     this.deadlines = new Deadlines(settings.readTimeoutMs);
     this.health = settings.healthCheck(this, onHealthChange);
   }
@@ -48,9 +55,13 @@ export class Upstream implements Ledger {
     transport.send(call);
   }
 
-  settle(call: Call, isAnswered: boolean): void {
+  settle(call: Call, failure: string | undefined): void {
     this.deadlines.remove(call);
-    if (isAnswered) this.repliedAt = call.sentAt + call.duration;
+    const now = call.sentAt + call.duration;
+    if (failure === undefined) this.repliedAt = now;
+    else this.failures.note(call, failure);
+    // A failure counts as a time-out, or else a port that refuses would be the fastest of all.
+    this.roundTrip.add(failure === undefined ? call.duration : this.settings.readTimeoutMs, now);
     if (--this.active === 0) this.onDrained?.();
   }
 

@@ -40,9 +40,9 @@ export async function udpPeer(script) {
 }
 
 /** A TCP peer. `script` gets each query and its connection, which has `queries`, `send` and `socket`. */
-export async function tcpPeer(script) {
+export async function tcpPeer(script, create = createServer) {
   const connections = [];
-  const server = createServer((socket) => {
+  const server = create((socket) => {
     const send = (reply) => socket.write(frameMessages([reply.wire]));
     const closed = new Promise((resolve) => socket.on("close", resolve));
     const connection = { socket, send, closed, queries: [] };

@@ -1,0 +1,112 @@
+import { join } from "node:path";
+import { status } from "@grpc/grpc-js";
+import { Rcode } from "coredns-ts/dns";
+import { expect, test } from "vitest";
+import { certificateFolder, SERVER_NAME } from "../../test/support/certificates.ts";
+import { folderWith } from "../../test/support/folder.ts";
+import { answering, serve } from "../../test/support/servers.ts";
+import { addressed, corefile, deadAddress, ipOf } from "../pkg/upstream/testdata/peers.ts";
+import { grpcPeer, replyTo, secured } from "../pkg/upstream/testdata/secure-peers.ts";
+
+const grpc = (to, ...options) => secured(`grpc . ${to}`, "read_timeout 20s", ...options);
+const backend = answering((query) => addressed(query, "192.0.2.9"));
+
+/** This server's own grpc:// listener. */
+async function listener(tls) {
+  const text = `grpc://. {\nbind 127.0.0.1\nroot ${certificateFolder()}\n${tls}\nbackend\n}`;
+  const server = await serve(text, { listen: true, backend });
+  return `127.0.0.1:${server.addresses[0].port}`;
+}
+
+const TLS = "tls server.pem server.key";
+
+test.each([
+  ["grpc . ", [], ""],
+  ["grpc . grpc://", ["tls ca.pem", "policy fastest"], TLS],
+  [
+    "grpc . ",
+    ["tls client.pem client.key ca.pem", `tls_servername ${SERVER_NAME}`],
+    `${TLS} ca.pem {\nclient_auth require_and_verify\n}`,
+  ],
+  ["forward . grpc://", [], ""],
+  ["proxy . ", ["protocol grpc insecure"], ""],
+  ["proxy . ", ["protocol grpc ca.pem"], TLS],
+])("%sADDRESS with %j reaches a grpc:// block", async (start, options, tls) => {
+  const server = await secured(start + (await listener(tls)), "read_timeout 20s", ...options);
+  const reply = await server.ask("ExAmple.org", "A", { id: 7 });
+  expect([reply.id, reply.qname, ipOf(reply)]).toEqual([7, "ExAmple.org.", "192.0.2.9"]);
+});
+
+test.each([
+  [TLS, ["tls other-ca.pem"], /over grpc: .*certificate/],
+  [TLS, ["tls ca.pem", "tls_servername example.net"], /not in the cert's altnames/],
+  ["", ["tls ca.pem"], /over grpc: /],
+  ["", ["tls_servername localhost"], /over grpc: /],
+])("a listener with %j is not trusted with %j", async (tls, options, cause) => {
+  const server = await grpc(await listener(tls), ...options);
+  expect((await server.ask("example.org")).rcode).toBe(Rcode.SERVFAIL);
+  expect(await server.logged(/WARNING.*no reply/)).toMatch(cause);
+});
+
+test("asks on a Unix socket, and counts", async () => {
+  const { address: to } = await grpcPeer(replyTo, `unix://${join(folderWith(), "dns.sock")}`);
+  const server = await grpc(to);
+  expect(ipOf(await server.ask("example.org"))).toBe("192.0.2.1");
+  expect(await server.metric("coredns_grpc_requests_total", { to })).toBe(1);
+  expect(await server.metric("coredns_grpc_responses_total", { to, rcode: "NOERROR" })).toBe(1);
+  expect(await server.metric("coredns_grpc_request_duration_seconds_count", { to })).toBe(1);
+});
+
+test("passes over an upstream that is dead, and takes it out", async () => {
+  const server = await grpc(`${await deadAddress()} ${(await grpcPeer()).address}`, "policy sequential", "max_fails 1");
+  expect(ipOf(await server.ask("example.org"))).toBe("192.0.2.1");
+  expect(await server.logged(/no reply/)).toMatch(/ECONNREFUSED/);
+  await server.logged(/is down/);
+});
+
+test.each([
+  [/gRPC status 13 INTERNAL: broken/, () => ({ code: status.INTERNAL, details: "broken" })],
+  [/RESOURCE_EXHAUSTED/, () => Buffer.alloc(70_000)],
+  [/not a DNS message/, () => Buffer.from("junk")],
+  [/does not answer the query/, (query) => query],
+  [/i\/o timeout/, () => new Promise(() => {}), "read_timeout 100ms"],
+])("fails with %s", async (cause, script, option = "") => {
+  const server = await grpc((await grpcPeer(script)).address, option);
+  expect((await server.ask("example.org")).rcode).toBe(Rcode.SERVFAIL);
+  expect(await server.logged(cause)).toMatch(/^\[WARNING\] plugin\/grpc/);
+});
+
+const nxdomain = (query) => query.reply({ rcode: Rcode.NXDOMAIN });
+const notFound = () => ({ code: status.NOT_FOUND });
+const broken = () => ({ code: status.INTERNAL });
+
+test.each([
+  ["", nxdomain, Rcode.NXDOMAIN],
+  ["", notFound, Rcode.NXDOMAIN],
+  ["fallthrough", nxdomain, "192.0.2.9"],
+  ["fallthrough", broken, "192.0.2.9"],
+  ["fallthrough", replyTo, "192.0.2.1"],
+  ["fallthrough example.net", nxdomain, Rcode.NXDOMAIN],
+  ["fallthrough example.net", broken, Rcode.SERVFAIL],
+  ["except example.org", replyTo, "192.0.2.9"],
+])("with %j, %o gives %s", async (option, script, outcome) => {
+  const { address } = await grpcPeer(script);
+  const server = await serve(corefile(`backend\ngrpc . ${address}`, option, "read_timeout 20s"), { backend });
+  const reply = await server.ask("example.org");
+  expect(reply.rcode || ipOf(reply)).toBe(outcome);
+});
+
+test("relays NXDOMAIN when there is no plugin to fall through to", async () => {
+  const server = await grpc((await grpcPeer(nxdomain)).address, "fallthrough");
+  expect((await server.ask("example.org")).rcode).toBe(Rcode.NXDOMAIN);
+});
+
+test.each([
+  ["tls://127.0.0.1", "", /does not speak gRPC/],
+  ["unix://dns.sock", "", /expected an upstream/],
+  ["127.0.0.1 ".repeat(16), "", /at most 15/],
+  ["127.0.0.1\ngrpc . 127.0.0.2", "", /once/],
+  ["127.0.0.1", "force_tcp", /unknown option/],
+])("rejects %j with %j", async (to, option, message) => {
+  await expect(grpc(to, option)).rejects.toThrow(message);
+});
