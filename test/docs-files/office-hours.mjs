@@ -1,0 +1,3 @@
+export default function serveDNS(ctx, w, r, next) {
+  return next.serveDNS(ctx, w, r);
+}
