@@ -1,20 +1,16 @@
-import { existsSync } from "node:fs";
-import { buffer } from "node:stream/consumers";
-import { decodeText } from "../../dns/index.ts";
 import { ConfigError } from "../config/error.ts";
 import { messageOf } from "../contract/handler.ts";
 import type { LogFormat } from "../log/logger.ts";
 import { standardOutput } from "../log/standard-output.ts";
 import { Instance } from "../server/instance.ts";
 import { VERSION } from "../server/plugins.ts";
-import { DEFAULT_FILE, readPlugins, type Source } from "../server/source.ts";
+import { readPlugins } from "../server/source.ts";
 import { describeFlags, type Parsed, parseFlags } from "./flags.ts";
 import { type OnReload, serve } from "./serve.ts";
+import { SOURCE_FLAGS, sourceOf } from "./source-flags.ts";
 
 const FLAGS = {
-  conf: { value: "FILE", help: 'the Corefile, or "stdin" (default: ./Corefile)' },
-  "dns.port": { value: "PORT", alias: "p", help: "the port of server blocks that name none (default: 53)" },
-  "plugin-cfg": { value: "FILE", help: "the plugin list (default: plugin.cfg beside the Corefile, or the built-in)" },
+  ...SOURCE_FLAGS,
   pidfile: { value: "FILE", help: "write the process ID to this file" },
   "log-format": { value: "FORMAT", help: "text or json (default: text)" },
   quiet: { help: "print nothing at start" },
@@ -25,24 +21,16 @@ const FLAGS = {
 };
 
 /** Each is loaded only when it is called, and gives the text to print. */
-const COMMANDS = new Map([["keygen", () => import("./keygen.ts")]]);
+const COMMANDS = new Map<string, () => Promise<{ run(args: readonly string[]): string | Promise<string> }>>([
+  ["explain", () => import("./explain.ts")],
+  ["keygen", () => import("./keygen.ts")],
+]);
 const USAGE = `Usage: coredns [FLAGS]\n       coredns ${[...COMMANDS.keys()].join("|")} -help`;
 
 type Flags = Parsed<keyof typeof FLAGS>["flags"];
 
 function print(stream: NodeJS.WriteStream, text: string): Promise<void> {
   return new Promise((resolve) => stream.on("error", () => resolve()).write(text, () => resolve()));
-}
-
-async function sourceOf(flags: Flags): Promise<Source> {
-  const port = flags["dns.port"];
-  if (port !== undefined && !(/^\d+$/.test(port) && Number(port) <= 0xffff)) {
-    throw new ConfigError(`-dns.port takes a port from 0 to 65535, not "${port}"`);
-  }
-  const corefile = flags.conf === "stdin" ? decodeText(await buffer(process.stdin)) : undefined;
-  // Decided once: a Corefile that is gone at a reload must be an error, and not bring in the default.
-  const conf = flags.conf ?? (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined);
-  return { conf, corefile, pluginCfg: flags["plugin-cfg"], port: port === undefined ? port : Number(port) };
 }
 
 function logFormatOf(flags: Flags): LogFormat {
@@ -53,7 +41,7 @@ function logFormatOf(flags: Flags): LogFormat {
 
 async function run(args: readonly string[], onReload: OnReload): Promise<void> {
   const command = await COMMANDS.get(args[0])?.();
-  if (command) return print(process.stdout, command.run(args.slice(1)));
+  if (command) return print(process.stdout, await command.run(args.slice(1)));
   const { flags, words } = parseFlags(args, FLAGS);
   if (words.length > 0) throw new ConfigError(`unexpected argument "${words[0]}"; name a Corefile with -conf FILE`);
   if (flags.help) return print(process.stdout, `${USAGE}\n\n${describeFlags(FLAGS)}`);

@@ -1,5 +1,6 @@
 import { rmSync, writeFileSync } from "node:fs";
 import { ConfigError } from "../config/error.ts";
+import { siteText } from "../contract/context.ts";
 import { messageOf } from "../contract/handler.ts";
 import type { Logger, LogSink } from "../log/logger.ts";
 import type { Configuration } from "../server/configuration.ts";
@@ -40,7 +41,7 @@ function writePidfile(path: string): void {
 function bannerOf({ blocks, workers }: Configuration): string[] {
   const sites = blocks.flatMap((block) => block.sites);
   return [
-    ...sites.map(({ zone, server, view }) => `${zone} on ${server}${view && ` in view ${view}`}`),
+    ...sites.map(siteText),
     `coredns-ts ${VERSION}, Node ${process.version}, UDP through ${udpDriver()}${workers > 1 ? `, ${workers} workers` : ""}`,
   ];
 }

@@ -13,6 +13,11 @@ export interface Site {
   readonly view: string;
 }
 
+/** @internal */
+export function siteText({ zone, server, view }: Site): string {
+  return `${zone} on ${server}${view && ` in view ${view}`}`;
+}
+
 /** Checks a question that a later plugin has changed. It returns a result if it has dealt with the query. */
 export type Guard = (ctx: Context, w: ResponseWriter, r: Msg) => Result | undefined;
 

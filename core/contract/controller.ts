@@ -72,6 +72,11 @@ export interface ServerControl {
   readonly version: string;
   /** False for the configuration that the server started with. True in a worker that replaces a dead one. */
   readonly isReload: boolean;
+  /**
+   * True under `coredns explain`, which runs one query beside a server that may be live. No port is opened and nobody
+   * is the leader. A plugin gets what it needs to answer, and writes, locks and exports nothing.
+   */
+  readonly isRehearsal: boolean;
   /** The SHA-512 of this configuration's Corefile, with its imports. */
   readonly digest: string;
   /** The same of what is on disk now. Throws if that cannot be read or parsed. */

@@ -26,6 +26,7 @@ export interface Host {
   readonly inFlight: InFlight;
   readonly peers: Peers;
   readonly onFault: FaultListener;
+  readonly isRehearsal: boolean;
   /** Puts something around every handler of every block. */
   readonly wrap?: (handler: Handler) => Handler;
   declareMetrics(metrics: Metrics): void;
@@ -88,6 +89,7 @@ export class Configuration {
     this.control = {
       version: VERSION,
       isReload,
+      isRehearsal: host.isRehearsal,
       digest,
       readDigest: () => readCorefile({ ...source, seen: undefined }).digest,
       blocks: () => this.blocks,
@@ -140,7 +142,8 @@ export class Configuration {
   async startUp(): Promise<void> {
     // A worker must not take HTTP requests from peers that serve until it can answer them.
     const joinsPeers = this.control.isReload && this.host.peers.size > 1;
-    await this.acquire((resource) => !(joinsPeers && resource instanceof HttpEndpoint));
+    const opensHttp = !joinsPeers && !this.host.isRehearsal;
+    await this.acquire((resource) => opensHttp || !(resource instanceof HttpEndpoint));
     for (const setup of this.setups) {
       this.started.push(setup);
       await setup.require("startup");

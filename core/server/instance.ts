@@ -26,6 +26,8 @@ export interface InstanceOptions {
   readonly logFormat?: LogFormat;
   /** False for a server that is asked in-process, and opens no DNS port. */
   readonly listens?: boolean;
+  /** See `ServerControl.isRehearsal`. */
+  readonly isRehearsal?: boolean;
   readonly peers?: Peers;
   /** Puts something around every handler of every block. */
   readonly wrap?: (handler: Handler) => Handler;
@@ -48,6 +50,7 @@ export class Instance implements Host {
   readonly peers: Peers;
   readonly onFault: FaultListener;
   readonly wrap: InstanceOptions["wrap"];
+  readonly isRehearsal: boolean;
   /** Resolves when the server has stopped, to the error that stopped it if one did. */
   readonly stopped: Promise<Error | undefined>;
   running: Configuration | undefined = undefined;
@@ -64,11 +67,12 @@ export class Instance implements Host {
   constructor(private readonly options: InstanceOptions) {
     this.source = options.source;
     this.wrap = options.wrap;
+    this.isRehearsal = options.isRehearsal ?? false;
     this.log = new Logger(options.sink, options.logFormat ?? "text", () => this.running?.isDebug ?? false);
     this.onFault = new Faults(this.log, this.ownMetrics.counter(PANICS).with()).report;
     this.reloadFailures = this.ownMetrics.counter(RELOAD_FAILURES).with();
     this.inFlight = new InFlight((thrown) => this.onFault("", thrown));
-    this.peers = options.peers ?? { size: 1, isLeader: true, askAll: (topic, payload) => this.answer(topic, payload) };
+    this.peers = options.peers ?? { size: 1, isLeader: !this.isRehearsal, askAll: this.answer.bind(this) };
     this.listeners = new Listeners(this.log, this.peers.size > 1);
     this.stopped = new Promise((resolve) => (this.onStopped = resolve));
   }
@@ -106,13 +110,14 @@ export class Instance implements Host {
 
   /** Starts a configuration and opens its ports, or throws and leaves all as it was. */
   async prepare(next: Configuration): Promise<Prepared> {
-    if (next.workers !== this.peers.size && this.options.listens !== false) {
+    const listens = this.options.listens ?? !this.isRehearsal;
+    if (next.workers !== this.peers.size && listens) {
       const reason = `an embedded server lives in its program's process, and cannot start ${next.workers} workers`;
       throw new ConfigError(`${reason}; ask for 1, or run the coredns command`);
     }
     try {
       await next.startUp();
-      const ports = await this.listeners.prepare(this.options.listens === false ? [] : next.endpoints, next.metrics);
+      const ports = await this.listeners.prepare(listens ? next.endpoints : [], next.metrics);
       return {
         commit: () => {
           ports.commit();

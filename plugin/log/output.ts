@@ -41,6 +41,7 @@ function checkWritable(path: string): void {
 }
 
 function outputAt(c: Controller, path: string): Output {
+  if (c.server.isRehearsal) return { log: c.log, stated: undefined };
   return c.shared(path, () => {
     const file = c.hold(path, () => new LogFile(path, c.log));
     const output: Output = { log: c.log.writingTo(file.sink), stated: undefined };
