@@ -1,11 +1,17 @@
 import type { Site } from "./scenario.ts";
 
 const CONCURRENCY = ["-c", 4, "-q", 100];
-/** dnsperf 2.10 counts replies as lost when they share an HTTP/2 connection. One for each query makes that rare. */
-const DOH_CONCURRENCY = ["-c", 16, "-q", 16];
 const TIMEOUT_SECONDS = 2;
 /** The share of queries that may be lost, or go unanswered when the run ends. */
 const MAX_LOSS = 0.001;
+
+export interface Load {
+  readonly seconds: number;
+  /** Whether to stop when every name has been asked for. */
+  readonly isOnce?: boolean;
+  /** Queries a second. By default as many as the server takes. */
+  readonly rate?: number;
+}
 
 export interface Outcome {
   readonly sent: number;
@@ -13,14 +19,18 @@ export interface Outcome {
   readonly noError: number;
   readonly rcodes: string;
   readonly qps: number;
-  /** In microseconds, sorted. Only a run with `-v` has them. */
+  /** In microseconds, sorted. Only a run at a fixed rate has them. */
   readonly latencies: Float64Array;
 }
 
-export function dnsperfCommand({ transport, port }: Site, queries: string): (string | number)[] {
-  const server = ["-s", "127.0.0.1", "-p", port, "-m", transport, "-O", `doh-uri=https://127.0.0.1:${port}/dns-query`];
-  const concurrency = transport === "doh" ? DOH_CONCURRENCY : CONCURRENCY;
-  return ["dnsperf", ...server, ...concurrency, "-d", queries, "-t", TIMEOUT_SECONDS];
+export function dnsperfCommand(
+  { transport, port }: Site,
+  queries: string,
+  { seconds, isOnce, rate }: Load,
+): (string | number)[] {
+  const server = ["-s", "127.0.0.1", "-p", port, "-m", transport];
+  const length = ["-l", seconds, ...(isOnce ? ["-n", 1] : []), ...(rate ? ["-Q", rate, "-v"] : [])];
+  return ["dnsperf", ...server, ...CONCURRENCY, ...length, "-d", queries, "-t", TIMEOUT_SECONDS];
 }
 
 export function parseOutcome(output: string): Outcome {

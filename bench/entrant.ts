@@ -3,7 +3,8 @@ import { Resolver } from "node:dns/promises";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { checkOutcome, dnsperfCommand, type Outcome, parseOutcome } from "./dnsperf.ts";
+import { checkOutcome, dnsperfCommand, type Load, type Outcome, parseOutcome } from "./dnsperf.ts";
+import { h2load } from "./h2load.ts";
 import { cpuClock, residentBytes } from "./proc.ts";
 import { Program, run } from "./program.ts";
 import { type Contender, DEFAULT_NAMES, type Figures, type Site } from "./scenario.ts";
@@ -81,18 +82,18 @@ export class Entrant {
   async warmUp(): Promise<void> {
     writeFileSync(this.queries, queriesText(this.names));
     for (let tries = 1; ; tries++) {
-      const { sent, noError } = await this.load("-n", 1, "-l", 5 + this.names / SLOWEST_FILL_QPS);
+      const { sent, noError } = await this.load({ isOnce: true, seconds: 5 + this.names / SLOWEST_FILL_QPS });
       if (noError === this.names) break;
       if (noError < sent / 2 || tries === FILL_TRIES) throw new Error(`it answered ${noError} of ${this.names} names`);
     }
     writeFileSync(this.queries, queriesText(this.names));
-    checkOutcome(await this.load("-l", Math.min(this.settings.seconds, 2)));
+    checkOutcome(await this.load({ seconds: Math.min(this.settings.seconds, 2) }));
   }
 
   async measureLoad(): Promise<Partial<Figures>> {
     const { seconds, rate } = this.settings;
-    const saturated = await this.timedLoad("-l", seconds);
-    const paced = await this.timedLoad("-l", seconds, "-Q", rate, "-v");
+    const saturated = await this.timedLoad({ seconds });
+    const paced = await this.timedLoad({ seconds, rate });
     if (paced.qps < 0.9 * rate) throw new Error(`it kept up ${Math.round(paced.qps)} of ${rate} qps; lower --rate`);
     await this.checkAnswers(Array.from({ length: SAMPLES }, () => randomInt(this.names)));
     return {
@@ -113,14 +114,15 @@ export class Entrant {
     return { firstAnswer, memory };
   }
 
-  private async load(...options: (string | number)[]): Promise<Outcome> {
+  private async load(load: Load): Promise<Outcome> {
+    if (this.site.transport === "doh") return h2load(this.site, this.queries, load, (command) => this.client(command));
     const flags = this.contender.dnssecOk ? ["-D"] : [];
-    return parseOutcome(await this.client([...dnsperfCommand(this.site, this.queries), ...flags, ...options]));
+    return parseOutcome(await this.client([...dnsperfCommand(this.site, this.queries, load), ...flags]));
   }
 
-  private async timedLoad(...options: (string | number)[]): Promise<Outcome & { cpu: number }> {
+  private async timedLoad(load: Load): Promise<Outcome & { cpu: number }> {
     const used = cpuClock(this.pid);
-    const outcome = await this.load(...options);
+    const outcome = await this.load(load);
     checkOutcome(outcome);
     return { ...outcome, cpu: used() / outcome.answered };
   }

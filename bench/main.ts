@@ -26,7 +26,7 @@ const USAGE = `Usage: npm run bench -- [--rounds N] [--seconds S] [--rate QPS] [
 
 ${SCENARIOS.map(({ name, title }) => `  ${name.padEnd(10)} ${title}`).join("\n")}
 
-It needs Linux, two cores, dnsperf, dig, knotd, unbound and dnsdist.
+It needs Linux, two cores, dnsperf, dig, knotd, unbound and dnsdist, and for doh h2load.
 The exit code is 1 if a server fails or answers wrongly. A missed target is only reported.`;
 
 function positive(option: string, text: string, whole: boolean): number {
