@@ -1,6 +1,7 @@
 import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { certificates } from "./support/certificates.ts";
 import { folderWith } from "./support/folder.ts";
 import { mmdb } from "./support/mmdb.ts";
 import { filesIn, ROOT, read } from "./support/repository.ts";
@@ -22,7 +23,14 @@ const CHECK = `
 
 /** What -validate says of each source. They start in a folder that has the files which the manual's examples name. */
 async function errorsOf(sources) {
-  const folder = folderWith({ "GeoLite2-City.mmdb": mmdb("GeoLite2-City"), "check.mjs": CHECK });
+  const { "server.pem": cert, "server.key": key, "ca.pem": ca } = certificates();
+  const folder = folderWith({
+    "cert.pem": cert,
+    "key.pem": key,
+    "ca.pem": ca,
+    "GeoLite2-City.mmdb": mmdb("GeoLite2-City"),
+    "check.mjs": CHECK,
+  });
   cpSync(join(ROOT, "test/docs-files"), folder, { recursive: true });
   writeFileSync(join(folder, "sources.json"), JSON.stringify(sources));
   return JSON.parse(await run(process.execPath, ["check.mjs"], { cwd: folder }));

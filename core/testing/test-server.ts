@@ -11,7 +11,7 @@ import { type Server, serverOf } from "../server/start.ts";
 export interface TestOptions extends Pick<Source, "plugins" | "env" | "conf"> {
   /** What the directive `backend` runs, at the end of the chain. */
   readonly backend?: HandlerFunc;
-  /** Whether to open the Corefile's ports too. Keys that name no port then get a free one. */
+  /** Whether to open the Corefile's ports too. dns:// keys that name no port then get a free one; give others `:0`. */
   readonly listen?: boolean;
   readonly logFormat?: LogFormat;
 }
