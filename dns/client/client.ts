@@ -9,7 +9,7 @@ import type { RR } from "../rr.ts";
 import { SingleFlight } from "../single-flight.ts";
 import type { TsigKey } from "../tsig/key.ts";
 import { TsigError, type TsigOptions, TsigSession } from "../tsig/session.ts";
-import { CARRIERS, Deadline, ExchangeError, type Route } from "./connection.ts";
+import { CARRIERS, DEFAULT_PORTS, Deadline, ExchangeError, type Route, type TlsOptions } from "./connection.ts";
 import { receiveTransfer, type TransferOptions, type ZoneChange } from "./transfer.ts";
 
 type CarrierName = keyof typeof CARRIERS;
@@ -17,6 +17,10 @@ type CarrierName = keyof typeof CARRIERS;
 export interface ClientOptions extends TsigOptions {
   /** `udp` unless given. A truncated reply over UDP is asked for again over TCP, and transfers always use a stream. */
   readonly transport?: CarrierName;
+  /** For `tls` and `https`. The server's certificate is always checked. */
+  readonly tls?: TlsOptions;
+  /** For `https`. `/dns-query` unless given. */
+  readonly path?: string;
   /** The longest wait for one reply, in milliseconds. 2000 unless given. */
   readonly timeout?: number;
   /** How many times each server is tried. 1 unless given. */
@@ -66,7 +70,7 @@ function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Pr
   });
 }
 
-/** Asks DNS servers. A server is an IP address, with a port unless that is 53. It holds no socket between calls. */
+/** Asks DNS servers. A server is an IP address, with a port unless that is the usual one. It holds no socket between calls. */
 export class DnsClient {
   private readonly flights = new SingleFlight<string, Exchanged>();
 
@@ -119,6 +123,7 @@ export class DnsClient {
     const question = { name: normalizeName(zone), type: soa ? Type.IXFR : Type.AXFR };
     const { query, session } = this.prepare(Msg.from({ question, authorities: soa && [soa] }));
     const { transport = "udp" } = this.options;
+    if (transport === "https") throw new TypeError("a zone transfer cannot be carried over HTTPS");
     const carry = CARRIERS[transport === "udp" ? "tcp" : transport];
     const send = (signal: AbortSignal): AsyncGenerator<Buffer, void> => carry(query.wire, route, signal);
     return receiveTransfer({ server, query, session, serial: soa?.as("SOA")?.serial, send }, options);
@@ -174,8 +179,9 @@ export class DnsClient {
   }
 
   private routeTo(server: string): Route {
-    const { host = "", port = 53 } = splitHostPort(server) ?? {};
+    const { transport = "udp", localAddress, localPort, tls, path } = this.options;
+    const { host = "", port = DEFAULT_PORTS[transport] } = splitHostPort(server) ?? {};
     if (!isIP(host) || port === 0) throw new ParseError(`${quote(server)} is not an IP address with an optional port`);
-    return { host, port, localAddress: this.options.localAddress, localPort: this.options.localPort };
+    return { host, port, localAddress, localPort, tls, urlPath: path };
   }
 }

@@ -3,12 +3,25 @@ import { on, once } from "node:events";
 import { connect, isIPv6, type Socket } from "node:net";
 import { FrameReader, frameMessages } from "../framing.ts";
 
+/** Certificates and keys are in PEM format. */
+export interface TlsOptions {
+  /** The name that the server's certificate must hold. Its address unless given. */
+  readonly servername?: string;
+  /** The authorities to trust. Node's unless given. */
+  readonly ca?: string | Buffer;
+  readonly cert?: string | Buffer;
+  readonly key?: string | Buffer;
+}
+
 /** Both ends of a connection. */
 export interface Route {
   readonly host: string;
   readonly port: number;
   readonly localAddress?: string;
   readonly localPort?: number;
+  readonly tls?: TlsOptions;
+  /** Of the URL, over HTTPS. */
+  readonly urlPath?: string;
 }
 
 /** Sends one query on a connection of its own, and gives the messages that come back. The signal closes it. */
@@ -41,10 +54,20 @@ export async function* overStream(socket: Socket, query: Buffer): AsyncGenerator
   }
 }
 
+function encrypted(name: "tls" | "https"): Carrier {
+  return async function* (query, route, signal) {
+    yield* (await import("./encrypted.ts"))[name](query, route, signal);
+  };
+}
+
+export const DEFAULT_PORTS = { udp: 53, tcp: 53, tls: 853, https: 443 } as const;
+
 /** A further transport is a row here. */
 export const CARRIERS = {
   udp,
   tcp: (query, route, signal) => overStream(connect({ ...route, signal, noDelay: true }), query),
+  tls: encrypted("tls"),
+  https: encrypted("https"),
 } as const satisfies Record<string, Carrier>;
 
 /** No usable reply came. */
