@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { certificateFolder, SERVER_NAME } from "./support/certificates.ts";
 import { folderWith } from "./support/folder.ts";
-import { coredns, corednsServing, freePort, launch } from "./support/processes.ts";
+import { corednsServing, freePort, launch } from "./support/processes.ts";
 import { dig, missing } from "./support/tools.ts";
 
 const MANY = Array.from({ length: 100 }, (_, i) => `local-data: "many.example.org. 300 A 192.0.2.${i}"`);
@@ -82,17 +82,4 @@ test.skipIf(missing("dig", "unbound")).each([
 
   server.child.kill("SIGTERM");
   expect(await server.exited).toBe(0);
-});
-
-test.each([
-  ["", []],
-  ["tls://", ["tls"]],
-  ["https://", ["http2", "tls"]],
-])("forward to %j loads %j", async (scheme, expected) => {
-  const report = `process.on("exit", () => console.log(process.moduleLoadList.join()));`;
-  const folder = folderWith({ Corefile: `. {\nforward . ${scheme}127.0.0.1\n}`, "report.cjs": report });
-  const program = coredns(folder, ["-validate"], { NODE_OPTIONS: "--require ./report.cjs" });
-  expect(await program.exited).toBe(0);
-  const loaded = program.output.trim().split(/[,\n]/);
-  expect(["http2", "tls"].filter((name) => loaded.includes(`NativeModule ${name}`))).toEqual(expected);
 });

@@ -8,6 +8,7 @@ import type { Line, LineOpener, LineOwner } from "./stream.ts";
 /** One stream on which queries are pipelined, and answered in any order (RFC 7766, section 6.2.1.1). */
 export class Connection implements Line, Carrier {
   readonly capacity = Infinity;
+  readonly mayStall = true;
   isRetired = false;
   answered = 0;
   quietSince = 0;

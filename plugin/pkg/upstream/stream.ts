@@ -13,6 +13,8 @@ export interface Line {
   readonly isRetired: boolean;
   /** How many replies it has brought. */
   readonly answered: number;
+  /** Whether a slow call may hold up those behind it. */
+  readonly mayStall: boolean;
   /** Since when its calls have waited with no reply to any of them. */
   readonly quietSince: number;
   /** How many calls wait on it, and how many the peer takes at once. */
@@ -87,8 +89,9 @@ export class StreamTransport implements Transport, LineOwner {
     let usable = 0;
     for (const connection of this.connections) {
       if (connection.isRetired) continue;
-      const { load, capacity, quietSince } = connection;
-      if (load === 0 || (load < Math.min(this.depth, capacity) && now - quietSince < STALL_MS)) return connection;
+      const { load, capacity, mayStall, quietSince } = connection;
+      const isStalled = mayStall && now - quietSince >= STALL_MS;
+      if (load === 0 || (load < Math.min(this.depth, capacity) && !isStalled)) return connection;
       if (!lightest || load < lightest.load) lightest = connection;
       usable++;
     }

@@ -14,6 +14,7 @@ export interface DohPeer extends DohService {
 
 /** One connection of HTTP/2, or of HTTP/1.1 if the peer has only that. */
 export class HttpsConnection implements Line, Carrier, SessionListener {
+  readonly mayStall = false;
   isRetired = false;
   answered = 0;
   quietSince = 0;
