@@ -160,7 +160,7 @@ export class Primary {
     const assignment = {
       primaryPid: process.pid,
       size: slots.length,
-      isLeader: slot === slots[0],
+      index: slots.indexOf(slot),
       logFormat: log.format,
     };
     const child = new Child(`worker ${slot.number}`, { assignment, group, sink, log });

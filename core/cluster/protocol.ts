@@ -6,7 +6,7 @@ import type { Source } from "../server/source.ts";
 export interface Assignment {
   readonly primaryPid: number;
   readonly size: number;
-  readonly isLeader: boolean;
+  readonly index: number;
   readonly logFormat: LogFormat;
 }
 

@@ -16,14 +16,14 @@ const MAX_OPEN_QUESTIONS = 1024;
 class Member extends Instance {
   constructor(
     private readonly primary: Link<PrimaryCalls>,
-    { size, isLeader, logFormat }: Assignment,
+    { size, index, logFormat }: Assignment,
     sink: LogSink,
   ) {
     const askAll = async (topic: string, payload: unknown): Promise<unknown[]> => {
       if (primary.backlog >= MAX_OPEN_QUESTIONS) throw new Error("too many questions to the other workers are open");
       return primary.call("ask", topic, payload);
     };
-    super({ source: {}, sink, logFormat, peers: { size, isLeader, askAll } });
+    super({ source: {}, sink, logFormat, peers: { size, index, isLeader: index === 0, askAll } });
   }
 
   override reload(): Promise<boolean> {

@@ -53,6 +53,8 @@ export interface BlockInfo {
  */
 export interface Group {
   readonly size: number;
+  /** This one's place among them, from 0. A worker that replaces a dead one takes its place. */
+  readonly index: number;
   /**
    * True in exactly one of them. A duty that must be done once, such as sending NOTIFY, is the leader's. If it dies, its
    * replacement leads.

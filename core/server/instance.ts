@@ -72,7 +72,7 @@ export class Instance implements Host {
     this.onFault = new Faults(this.log, this.ownMetrics.counter(PANICS).with()).report;
     this.reloadFailures = this.ownMetrics.counter(RELOAD_FAILURES).with();
     this.inFlight = new InFlight((thrown) => this.onFault("", thrown));
-    this.peers = options.peers ?? { size: 1, isLeader: !this.isRehearsal, askAll: this.answer.bind(this) };
+    this.peers = options.peers ?? { size: 1, index: 0, isLeader: !this.isRehearsal, askAll: this.answer.bind(this) };
     this.listeners = new Listeners(this.log, this.peers.size > 1);
     this.stopped = new Promise((resolve) => (this.onStopped = resolve));
   }

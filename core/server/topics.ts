@@ -3,6 +3,7 @@ import type { Group } from "../contract/controller.ts";
 /** The processes that serve the same Corefile, this one among them. */
 export interface Peers {
   readonly size: number;
+  readonly index: number;
   readonly isLeader: boolean;
   /** Has each running server answer a topic, and joins their answers. */
   askAll(topic: string, payload: unknown): Promise<unknown[]>;
@@ -26,6 +27,7 @@ export class Topics {
     const { peers, responders } = this;
     return {
       size: peers.size,
+      index: peers.index,
       isLeader: peers.isLeader,
       answer(topic, respond) {
         const id = topicId(plugin, topic);
