@@ -200,6 +200,18 @@ export class Msg {
     return this.hasQuestion ? readName(this.wire, HEADER_SIZE) : ".";
   }
 
+  /** Writes the question's name in lower case for `decodeName`, and makes no string. Gives its size: at most 255. */
+  copyName(to: Uint8Array, at: number): number {
+    if (!this.hasQuestion) {
+      to[at] = 0;
+      return 1;
+    }
+    const { wire } = this;
+    const size = this.questionEnd - 4 - HEADER_SIZE;
+    for (let i = 0; i < size; i++) to[at + i] = lowerByte(wire[HEADER_SIZE + i]);
+    return size;
+  }
+
   get qtype(): number {
     return this.hasQuestion ? u16(this.wire, this.questionEnd - 4) : 0;
   }

@@ -17,6 +17,11 @@ export interface Client {
   readonly localPort: number;
   readonly proto: "udp" | "tcp";
   readonly transport: Transport;
+  /**
+   * Writes the 4 or 16 bytes of `ip` with no string made, and gives their number. Where the transport has only the
+   * text, this is missing or gives 0.
+   */
+  copyIP?(to: Uint8Array, at: number): number;
 }
 
 export interface ResponseWriter {

@@ -22,6 +22,10 @@ class Datagram implements Channel, Client {
     return this.peer.ip;
   }
 
+  copyIP(to: Uint8Array, at: number): number {
+    return this.peer.copyIP?.(to, at) ?? 0;
+  }
+
   get port(): number {
     return this.peer.port;
   }

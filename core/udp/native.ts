@@ -55,6 +55,13 @@ class Peer implements UdpPeer {
     return this.listener.ip ?? formatIPv6(this.slab.bytes, this.route * 4 + LOCAL);
   }
 
+  copyIP(to: Uint8Array, at: number): number {
+    const size = this.family === 1 ? 4 : 16;
+    const from = this.route * 4 + (this.listener.ipv6 ? IPV6 + 16 - size : IPV4);
+    for (let i = 0; i < size; i++) to[at + i] = this.slab.bytes[from + i];
+    return size;
+  }
+
   reply(bytes: Uint8Array): void {
     this.listener.reply(bytes, this.slab, this.route);
   }

@@ -6,6 +6,8 @@ export interface UdpPeer {
   readonly family: 1 | 2;
   /** The address that was asked, from which a reply leaves. */
   readonly localIP: string;
+  /** As `Client.copyIP`. */
+  copyIP?(to: Uint8Array, at: number): number;
   /** Never throws: a reply that cannot be sent is lost, as on the network. `bytes` must not change afterwards. */
   reply(bytes: Uint8Array): void;
 }
