@@ -1,6 +1,6 @@
-import { randomUUID } from "node:crypto";
-import { mkdir, open, rename, rm, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { open, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { replaceFile } from "../pkg/replace-file.ts";
 import { loadZone, type Zone } from "../pkg/zone/index.ts";
 
 const FORMAT = "1";
@@ -61,17 +61,8 @@ export class ZoneCopy {
   async save(zone: Zone, refreshedAt: number, hasChanged: boolean): Promise<void> {
     if (!hasChanged && this.isWritten && (await this.touch(refreshedAt))) return;
     this.isWritten = false;
-    await mkdir(dirname(this.path), { recursive: true });
-    const draft = join(dirname(this.path), `.${randomUUID()}.tmp`);
-    try {
-      await writeFile(draft, chunksOf(zone, refreshedAt), { flag: "wx" });
-      const file = await open(draft, "r+");
-      await file.sync().finally(() => file.close());
-      await rename(draft, this.path);
-      this.isWritten = true;
-    } finally {
-      await rm(draft, { force: true });
-    }
+    await replaceFile(this.path, chunksOf(zone, refreshedAt));
+    this.isWritten = true;
   }
 
   remove(): Promise<void> {
