@@ -50,9 +50,12 @@ export {
   type MetadataCollector,
   type MetadataProvider,
   type Readiness,
+  type ReplyCache,
   type Transferer,
   type UpstreamObserver,
   type UpstreamQuery,
+  type UpstreamReporter,
+  type UpstreamStatus,
   type ZoneDifference,
   type ZoneSnapshot,
 } from "./contract/interfaces.ts";

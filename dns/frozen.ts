@@ -3,9 +3,10 @@
 import { copyBytes, lowerByte, setU16, setU32, u16 } from "./bytes.ts";
 import { Type } from "./codes.ts";
 import { withoutOpt } from "./fit.ts";
-import { countAt, FLAGS_AT, Flag, HEADER_SIZE, Section } from "./header.ts";
+import { countAt, FLAGS_AT, Flag, HEADER_SIZE, QUESTION_COUNT_AT, Section } from "./header.ts";
 import { Msg } from "./msg.ts";
-import { BARE_OPT_SIZE, bareEdns, writeOpt } from "./opt.ts";
+import { encodeName } from "./name.ts";
+import { BARE_OPT_SIZE, bareEdns, CO_BIT, OPT_FLAGS_AT, writeOpt } from "./opt.ts";
 import { MAX_NAME } from "./wire-name.ts";
 
 /** A reply without its question and OPT record. Its `length` is its size in bytes. */
@@ -15,6 +16,8 @@ const MAX_TTL = 0x7fffffff;
 /** Below this many bytes a loop is cheaper than a call into the runtime. */
 const SHORT = 64;
 
+const KeyFlag = { do: 1, cd: 2, co: 4 } as const;
+
 const keyBytes = Buffer.alloc(MAX_NAME + 5);
 
 /** A string that is the same for two queries exactly when name (case aside), type, class, DO, CO and CD are. */
@@ -22,8 +25,29 @@ export function questionKey(query: Msg): string {
   const { wire, questionEnd } = query;
   let size = 0;
   for (let i = HEADER_SIZE; i < questionEnd; i++) keyBytes[size++] = i < questionEnd - 4 ? lowerByte(wire[i]) : wire[i];
-  keyBytes[size++] = (query.do ? 1 : 0) | (query.cd ? 2 : 0) | (query.co ? 4 : 0);
+  keyBytes[size++] = (query.do ? KeyFlag.do : 0) | (query.cd ? KeyFlag.cd : 0) | (query.co ? KeyFlag.co : 0);
   return keyBytes.toString("latin1", 0, size);
+}
+
+/** What the `questionKey` of a query starts with exactly when it asks for this name. */
+export function questionKeyPrefix(name: string): string {
+  return String.fromCharCode(...encodeName(name).map(lowerByte));
+}
+
+/** A query that has this `questionKey`. Its ID is 0, and it has AD set, so that `thawReply` leaves that bit alone. */
+export function queryOfKey(key: string, rd: boolean): Msg {
+  const flags = key.charCodeAt(key.length - 1);
+  const questionEnd = HEADER_SIZE + key.length - 1;
+  const hasEdns = (flags & (KeyFlag.do | KeyFlag.co)) !== 0;
+  const wire = Buffer.allocUnsafe(hasEdns ? questionEnd + BARE_OPT_SIZE : questionEnd).fill(0);
+  setU16(wire, FLAGS_AT, Flag.ad | (rd ? Flag.rd : 0) | (flags & KeyFlag.cd ? Flag.cd : 0));
+  setU16(wire, QUESTION_COUNT_AT, 1);
+  wire.write(key, HEADER_SIZE, key.length - 1, "latin1");
+  if (!hasEdns) return new Msg(wire, questionEnd, 0);
+  setU16(wire, countAt(Section.ADDITIONAL), 1);
+  writeOpt(wire, questionEnd, bareEdns((flags & KeyFlag.do) !== 0), 0);
+  if (flags & KeyFlag.co) wire[questionEnd + OPT_FLAGS_AT] |= CO_BIT;
+  return new Msg(wire, questionEnd, questionEnd);
 }
 
 /** For how many seconds the whole reply holds (RFC 2181, section 8; RFC 2308, section 5). Undefined with no records. */

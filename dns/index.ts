@@ -36,7 +36,15 @@ export { type TlsaOptions, tlsaMatches, tlsaOf } from "./dnssec/tlsa.ts";
 export { ParseError, WireError } from "./errors.ts";
 export { fitReply } from "./fit.ts";
 export { FrameReader, frameMessages } from "./framing.ts";
-export { type FrozenReply, freezeReply, lowestTtl, questionKey, thawReply } from "./frozen.ts";
+export {
+  type FrozenReply,
+  freezeReply,
+  lowestTtl,
+  queryOfKey,
+  questionKey,
+  questionKeyPrefix,
+  thawReply,
+} from "./frozen.ts";
 export { GRPC_QUERY } from "./grpc.ts";
 export { Section } from "./header.ts";
 export {

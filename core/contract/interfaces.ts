@@ -77,6 +77,31 @@ export interface UpstreamObserver {
   onUpstreamReply(sent: UpstreamQuery, reply: Msg, receivedAt: number): void;
 }
 
+/** A handler that answers from earlier replies. *dashboard* counts and flushes them. Each worker has its own. */
+export interface ReplyCache {
+  cachedReplies(): number;
+  /**
+   * Forgets the replies to every question for exactly this name, or else all, and gives their number. A reply that is
+   * on its way meanwhile is not stored.
+   */
+  flushReplies(name?: string): Promise<number>;
+}
+
+export interface UpstreamStatus {
+  readonly address: string;
+  /** A `suspect` upstream gets queries only while none is `up`. */
+  readonly condition: "up" | "suspect" | "down";
+  /** How many queries wait for it. */
+  readonly active: number;
+  /** The smoothed time that it takes to reply, once that is known. */
+  readonly roundTripMs?: number;
+}
+
+/** A handler that sends queries on. *dashboard* shows what it knows of its upstreams. */
+export interface UpstreamReporter {
+  upstreamStatus(): readonly UpstreamStatus[];
+}
+
 /** The handlers that have a method, such as `implementing<Readiness>(c.handlers(), "ready")`. */
 export function implementing<T>(handlers: readonly Handler[], method: keyof T & string): (Handler & T)[] {
   return handlers.filter((handler): handler is Handler & T => typeof Reflect.get(handler, method) === "function");

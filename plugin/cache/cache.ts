@@ -4,6 +4,7 @@ import {
   failure,
   type Handler,
   nextOrFailure,
+  type ReplyCache,
   type ResponseWriter,
   type Result,
 } from "coredns-ts";
@@ -31,7 +32,7 @@ interface Task {
 }
 
 /** Answers from earlier replies, and makes one query of identical misses. */
-export class Cache implements Handler {
+export class Cache implements Handler, ReplyCache {
   readonly name = "cache";
   private readonly keeper: Keeper;
   private readonly flights = new Flights<Outcome>();
@@ -67,6 +68,14 @@ export class Cache implements Handler {
     if (remaining <= 0) return this.serveExpired({ next, ctx, w, r, key, refreshed: entry }, entry, now);
     if (this.wantsPrefetch(entry, remaining, now)) this.refresh({ next, ctx, w, r, key, refreshed: entry });
     return writeEntry(ctx, w, r, entry, config.keepsTtl ? entry.ttl : remaining);
+  }
+
+  cachedReplies(): number {
+    return this.store.size;
+  }
+
+  flushReplies(name?: string): Promise<number> {
+    return this.store.flush(name);
   }
 
   private serveMiss(task: Task): Result | Promise<Result> {
@@ -156,8 +165,9 @@ export class Cache implements Handler {
 
   private fetch({ next, ctx, w, r, key, refreshed }: Task): Outcome | Promise<Outcome> {
     const query = queryFor(r, refreshed);
+    const { epoch } = this.store;
     return after(ctx.resolve(next, w, query), (resolution) =>
-      this.keeper.keep(key, query, resolution, this.countersOf(ctx), refreshed),
+      this.keeper.keep(key, query, resolution, this.countersOf(ctx), epoch, refreshed),
     );
   }
 

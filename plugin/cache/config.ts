@@ -36,6 +36,8 @@ export interface Config {
   stale: ServeStale;
   prefersPositive: boolean;
   keepsTtl: boolean;
+  /** The `persist` line, and the file as it names it. */
+  persist: { readonly line: Directive; readonly file: string } | undefined;
 }
 
 const SECOND = 1000;
@@ -58,6 +60,7 @@ export function readConfig(directive: Directive, blockZones: readonly string[]):
     stale: NEVER_STALE,
     prefersPositive: false,
     keepsTtl: false,
+    persist: undefined,
   };
   let policy: Directive | undefined;
   directive.options({
@@ -75,6 +78,10 @@ export function readConfig(directive: Directive, blockZones: readonly string[]):
       limits.disabled = new Zones([...limits.disabled.names, ...o.zones(["."])]);
     },
     keepttl: () => (config.keepsTtl = true),
+    persist: (o) => {
+      if (config.persist) throw o.error(`a cache has one file, and line ${config.persist.line.place.line} names it`);
+      config.persist = { line: o, file: o.string("a file") };
+    },
   });
   if (policy && config.stale === NEVER_STALE) throw policy.error('this policy needs "serve_stale" in the same block');
   return config;

@@ -48,6 +48,11 @@ export class Entry {
     return this.ttl - Math.floor((now - this.storedAt) / TICKS_PER_SECOND);
   }
 
+  /** The seconds since it was stored, rounded up. */
+  age(now: number): number {
+    return Math.ceil((now - this.storedAt) / TICKS_PER_SECOND);
+  }
+
   /** Whether it may be served, fresh or within `staleTicks` of its expiry. A failure is never served stale. */
   isUsable(now: number, staleTicks: number): boolean {
     const overdue = now - this.storedAt - this.ttl * TICKS_PER_SECOND;

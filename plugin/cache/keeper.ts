@@ -1,9 +1,11 @@
 import { clientWrite, type Resolution, replyKind, type Version } from "coredns-ts";
-import { freezeReply, lowestTtl, type Msg, OptionCode, Rcode, readClientSubnet } from "coredns-ts/dns";
+import { freezeReply, lowestTtl, type Msg, OptionCode, questionKey, Rcode, readClientSubnet } from "coredns-ts/dns";
 import type { Config } from "./config.ts";
 import { areCurrent, clock, Entry, type EntryKind, ticks, typeOf } from "./entry.ts";
 import type { Counters } from "./metrics.ts";
 import type { Store } from "./store.ts";
+
+const NO_VERSIONS: readonly Version[] = [];
 
 /** What came of asking the rest of the chain. */
 export interface Outcome {
@@ -25,17 +27,24 @@ export class Keeper {
     private readonly store: Store,
   ) {}
 
-  /** Takes in what the chain made of `query`. `refreshed` is the entry that it was meant to replace, if any. */
-  keep(key: string, query: Msg, resolution: Resolution, counters: Counters, refreshed?: Entry): Outcome {
+  /**
+   * Takes in what the chain made of `query`. `epoch` is the store's when the chain was asked, and `refreshed` the entry
+   * that the reply was meant to replace, if any.
+   */
+  keep(key: string, query: Msg, resolution: Resolution, counters: Counters, epoch: number, refreshed?: Entry): Outcome {
     const now = clock();
     const isPublic = !resolution.isPrivate && areCurrent(resolution.versions);
-    const entry = isPublic ? this.entryOf(query, resolution, counters, now) : undefined;
+    const entry = isPublic ? this.entryOf(query, resolution.reply, resolution.versions, now, counters) : undefined;
+    const predatesFlush = epoch !== this.store.epoch;
     const isStorable = entry !== undefined && entry.ttl > 0 && !this.isDisabled(entry, query);
     const old = this.store.get(key, now);
     const keptOld = old !== undefined && this.outranks(old, query, resolution);
 
     if (keptOld) {
       if (old === refreshed) old.retryAt = now + ticks(this.config.stale.recheckMs);
+    } else if (isStorable && predatesFlush) {
+      // Those who wait may have come after the flush, so they ask for themselves.
+      return { resolution, entry, isShared: false, keptOld };
     } else if (isStorable) {
       entry.streak = old?.streak ?? 0;
       entry.lastHitAt = old?.lastHitAt ?? 0;
@@ -49,15 +58,30 @@ export class Keeper {
     return { resolution, entry, isShared: isStorable || (isPublic && isFailure), keptOld };
   }
 
-  private entryOf(query: Msg, { reply, versions }: Resolution, counters: Counters, now: number): Entry | undefined {
+  /** Takes in a saved reply by the rules for any other, and says whether it did. A newer entry stays. */
+  restore(query: Msg, reply: Msg, ageMs: number): boolean {
+    const now = clock();
+    const entry = this.entryOf(query, reply, NO_VERSIONS, now - ticks(ageMs));
+    if (!entry || entry.ttl === 0 || entry.kind === "failure") return false;
+    if (!this.config.zones.holds(query.name) || this.isDisabled(entry, query)) return false;
+    return this.store.offer(questionKey(query), entry, now);
+  }
+
+  private entryOf(
+    query: Msg,
+    reply: Msg | undefined,
+    versions: readonly Version[],
+    storedAt: number,
+    counters?: Counters,
+  ): Entry | undefined {
     if (!reply || reply.tc || reply.isSigned || isForSubnet(reply)) return undefined;
     const kind = kindOf(reply);
     if (!kind) return undefined;
     if (!reply.hasSameQuestion(query)) {
-      counters.drops.inc();
+      counters?.drops.inc();
       return undefined;
     }
-    return new Entry(freezeReply(reply), kind, query.rd, this.intern(versions), now, this.ttlOf(reply, kind));
+    return new Entry(freezeReply(reply), kind, query.rd, this.intern(versions), storedAt, this.ttlOf(reply, kind));
   }
 
   private ttlOf(reply: Msg, kind: EntryKind): number {
