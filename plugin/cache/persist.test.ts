@@ -212,12 +212,13 @@ test("a key gives back a query that has it", () => {
   );
 });
 
-test.skipIf(missing("dig"))("each worker starts with what any had, and -validate writes nothing", async () => {
+test.skipIf(missing("dig"))("each worker starts with what any had, and checks write nothing", async () => {
   const port = await freePort();
   const source = await upstream(answer());
   const Corefile = `.:${port} {\nbind 127.0.0.1\nmultisocket 2\ncache {\npersist saved\n}\nforward . ${source.address}\n}`;
   const folder = folderWith({ Corefile });
   expect(await coredns(folder, ["-validate"]).exited).toBe(0);
+  expect(await coredns(folder, ["explain", "example.org"]).exited).toBe(0);
   expect(readdirSync(folder)).toEqual(["Corefile"]);
   writeFileSync(join(folder, "saved.worker3"), "");
 
@@ -230,5 +231,5 @@ test.skipIf(missing("dig"))("each worker starts with what any had, and -validate
 
   await (await corednsServing(folder)).printed(/loaded/, 2);
   expect(await dig(port, "+short", ...names)).toBe("192.0.2.1\n".repeat(16));
-  expect(source.seen.length).toBe(16);
+  expect(source.seen.length).toBe(1 + names.length);
 });

@@ -24,6 +24,8 @@ export function persist(c: Controller, config: Config, store: Store): void {
     );
   }
 
+  if (c.server.isRehearsal) return;
+
   const archive = c.hold(`archive ${c.fingerprint}`, () => new Archive(c, path, store, new Keeper(config, store)));
   c.onStartup(() => waitFor(archive.loaded, undefined, HEAD_START_MS));
   // Neither a start that is called off nor a configuration that is replaced may write over the file.
