@@ -6,6 +6,8 @@ import {
   type ResponseWriter,
   type Result,
   SUCCESS,
+  type UpstreamReporter,
+  type UpstreamStatus,
 } from "coredns-ts";
 import { type Msg, Rcode, Zones } from "coredns-ts/dns";
 import { Admission, type Ticket } from "./admission.ts";
@@ -24,7 +26,7 @@ export interface Route {
 }
 
 /** The handler of one directive. A plugin extends it to add what is its own. */
-export class Forwarder implements Handler {
+export class Forwarder implements Handler, UpstreamReporter {
   readonly admission: Admission;
   readonly metadataLabel: string;
   protected readonly pool: Pool;
@@ -52,6 +54,15 @@ export class Forwarder implements Handler {
     if (r.isTransfer) return failure(this.name, "zone transfers are not forwarded", Rcode.REFUSED);
     if (ctx.signal?.aborted) return failure(this.name, CANCELLED);
     return this.forward(ctx, w, r);
+  }
+
+  upstreamStatus(): UpstreamStatus[] {
+    return this.pool.upstreams.map(({ address, health, active, roundTrip }) => ({
+      address,
+      condition: health.condition,
+      active,
+      roundTripMs: roundTrip.isKnown ? roundTrip.smoothed : undefined,
+    }));
   }
 
   /** Deals with an upstream's reply. */
