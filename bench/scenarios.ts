@@ -35,6 +35,13 @@ export const SCENARIOS: readonly Scenario[] = [
     targets: [cpuAdded("no log", 3)],
   },
   {
+    name: "dashboard",
+    title: "cache hits, with dashboard",
+    measure: "hits",
+    contenders: [coredns(["dashboard 127.0.0.1:0", ...CACHING]), coredns(CACHING, { label: "no dashboard" })],
+    targets: [cpuAdded("no dashboard", 1)],
+  },
+  {
     name: "large",
     title: "cache hits among 500,000 names",
     measure: "hits",

@@ -1,6 +1,6 @@
 // Makes a clone ready to run: installs the dependencies if they are missing or old, then compiles.
 import { execFileSync } from "node:child_process";
-import { chmodSync, rmSync, statSync } from "node:fs";
+import { chmodSync, cpSync, rmSync, statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -17,6 +17,7 @@ try {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, "scripts/build-native.mjs");
   run("node_modules/.bin/tsc");
+  cpSync("plugin/dashboard/page", "dist/plugin/dashboard/page", { recursive: true });
   chmodSync("dist/core/cli/coredns.js", 0o755);
 } catch (error) {
   console.error(`The build failed: ${error.message}`);
