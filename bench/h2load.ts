@@ -1,6 +1,6 @@
 // The load for DoH, on which dnsperf 2.10 is slow and counts replies as lost.
 import { readFileSync, writeFileSync } from "node:fs";
-import { Msg, Type } from "../dns/index.ts";
+import { Msg, Type } from "coredns-ts/dns";
 import type { Load, Outcome } from "./dnsperf.ts";
 import type { Site } from "./scenario.ts";
 

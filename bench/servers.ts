@@ -1,6 +1,6 @@
 // Every server has one worker thread, and is set up to contact nothing but the upstream on loopback.
 import { fileURLToPath } from "node:url";
-import { SigningKey } from "../dns/index.ts";
+import { SigningKey } from "coredns-ts/dns";
 import type { Contender, Site } from "./scenario.ts";
 import { ORIGIN } from "./zone.ts";
 

@@ -17,6 +17,7 @@ try {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, "scripts/build-native.mjs");
   run("node_modules/.bin/tsc");
+  run(process.execPath, "scripts/bundle.mjs");
   cpSync("plugin/dashboard/page", "dist/plugin/dashboard/page", { recursive: true });
   chmodSync("dist/core/cli/coredns.js", 0o755);
 } catch (error) {

@@ -3,9 +3,9 @@ import { ConfigError } from "../config/error.ts";
 import { siteText } from "../contract/context.ts";
 import { messageOf } from "../contract/handler.ts";
 import type { Logger, LogSink } from "../log/logger.ts";
+import { VERSION } from "../package.ts";
 import type { Configuration } from "../server/configuration.ts";
 import type { Instance } from "../server/instance.ts";
-import { VERSION } from "../server/plugins.ts";
 import type { Source } from "../server/source.ts";
 import { udpDriver } from "../udp/index.ts";
 

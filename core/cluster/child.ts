@@ -1,15 +1,15 @@
 import cluster, { type Worker } from "node:cluster";
-import { extname } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { Logger, LogSink } from "../log/logger.ts";
+import { entryFile } from "../package.ts";
 import type { PortClaim } from "../server/listeners.ts";
 import type { Source } from "../server/source.ts";
 import { Link } from "./link.ts";
 import type { Assignment, GroupCalls, PrimaryCalls, WorkerCalls } from "./protocol.ts";
 import { relayLines } from "./relay.ts";
 
-const ENTRY = fileURLToPath(new URL(`worker-entry${extname(import.meta.url)}`, import.meta.url));
+const ENTRY = fileURLToPath(entryFile("core/cluster/worker-entry"));
 /** How many questions may wait for a worker that is starting or stuck. */
 const MAX_BACKLOG = 4096;
 /** A command that a plugin started may keep a dead worker's output open. */

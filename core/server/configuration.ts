@@ -6,6 +6,7 @@ import { DataSource } from "../contract/provenance.ts";
 import { BlockSettings, type Verifier } from "../contract/settings.ts";
 import type { Logger } from "../log/logger.ts";
 import { Metrics, type Snapshot, type Totals } from "../metrics/metrics.ts";
+import { VERSION } from "../package.ts";
 import { buildChain, type FaultListener } from "./chain.ts";
 import type { DispatchRules } from "./dispatcher.ts";
 import { type EndpointPlan, planEndpoints } from "./endpoints.ts";
@@ -14,7 +15,7 @@ import { HttpEndpoint } from "./http.ts";
 import type { InFlight } from "./in-flight.ts";
 import type { PortClaim } from "./listeners.ts";
 import { type Phase, PluginSetup } from "./plugin-setup.ts";
-import { type KnownPlugin, unknownDirective, VERSION } from "./plugins.ts";
+import { type KnownPlugin, unknownDirective } from "./plugins.ts";
 import { readCorefile, readPlugins, type Source } from "./source.ts";
 import { type Peers, Topics } from "./topics.ts";
 

@@ -1,6 +1,6 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { register } from "node:module";
-import { dirname, extname, isAbsolute, join, resolve } from "node:path";
+import { dirname, isAbsolute, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { readTextFile } from "../../dns/index.ts";
 import type { Directive } from "../config/directive.ts";
@@ -9,13 +9,7 @@ import { type PluginEntry, parsePluginList } from "../config/plugin-list.ts";
 import { recall, type Seen } from "../config/seen.ts";
 import type { PluginModule } from "../contract/controller.ts";
 import { messageOf } from "../contract/handler.ts";
-
-/** `.js` when built, and `.ts` when run from source. */
-const EXTENSION = extname(import.meta.url);
-const CODE = new URL("../../", import.meta.url);
-const PACKAGE = fileURLToPath(EXTENSION === ".ts" ? CODE : new URL("../", CODE));
-
-export const VERSION: string = JSON.parse(readFileSync(join(PACKAGE, "package.json"), "utf8")).version;
+import { entryFile, IS_BUILT, packageFile } from "../package.ts";
 
 /** A plugin that a program hands over itself. With neither `before` nor `after` it ends the chain. */
 export interface InlinePlugin extends PluginModule {
@@ -34,14 +28,14 @@ let isHooked = false;
 
 /** Imports a module from outside the package. It gets the running copy when it imports `coredns-ts`. */
 export function importOutside(specifier: string): Promise<Record<string, unknown>> {
-  if (!isHooked && EXTENSION === ".js") register("./resolve-hook.js", import.meta.url);
+  if (!isHooked && IS_BUILT) register(entryFile("core/server/resolve-hook"));
   isHooked = true;
   return import(specifier);
 }
 
 function importEntry({ module, folder }: PluginEntry, builtin: readonly PluginEntry[]): Promise<unknown> {
   if (builtin.some((entry) => entry.module === module)) {
-    return import(new URL(`plugin/${module}/setup${EXTENSION}`, CODE).href);
+    return import(entryFile(`plugin/${module}/setup`).href);
   }
   if (!module.startsWith(".") && !isAbsolute(module)) {
     return importOutside(`coredns-plugin:?${new URLSearchParams({ module, from: pathToFileURL(`${folder}/`).href })}`);
@@ -86,7 +80,7 @@ export function knownPlugins(
   inline: readonly InlinePlugin[] = [],
   seen?: Seen,
 ): KnownPlugin[] {
-  const builtin = readList(join(PACKAGE, "plugin.cfg"), []);
+  const builtin = readList(fileURLToPath(packageFile("plugin.cfg")), []);
   const entries = pluginCfg === undefined ? builtin : readList(pluginCfg, builtin, seen);
   const list = entries.map((entry) => ({ name: entry.name, load: () => loadEntry(entry, builtin) }));
   for (const plugin of inline) insert(list, plugin);

@@ -1,4 +1,6 @@
 import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+import { packageFile } from "../package.ts";
 
 /** A driver of native/addon.c. A negative result is an errno. */
 export interface Binding {
@@ -21,7 +23,7 @@ export interface Addon {
 
 /** Throws if the addon was not built, or was built for another system. */
 export function loadAddon(): Addon {
-  const root = import.meta.url.endsWith(".ts") ? "../.." : "../../..";
   const name = process.env.COREDNS_NATIVE === "asan" ? "asan" : "udp";
-  return createRequire(import.meta.url)(`${root}/native/${name}-${process.platform}-${process.arch}.node`);
+  const file = packageFile(`native/${name}-${process.platform}-${process.arch}.node`);
+  return createRequire(import.meta.url)(fileURLToPath(file));
 }
