@@ -61,7 +61,7 @@ export class ServiceHandler implements Handler, Readiness {
     if (r.isTransfer) return REFUSED;
     ctx.dependOn(source.version);
     if (!this.backend.ready()) return failure(this.name, `the data of ${zone} is not loaded yet`);
-    const services = this.find(r.name, zone, r.qtype);
+    const services = this.find(ctx, r.name, zone, r.qtype);
     if (!services && fallthrough?.through(r.name)) return this.pass(ctx, w, r);
     return this.answer(ctx, w, r, zone, services);
   }
@@ -95,15 +95,17 @@ export class ServiceHandler implements Handler, Readiness {
   }
 
   /** The apex always exists, and only it has name servers. */
-  private find(name: string, zone: string, type: number): readonly Service[] | undefined {
+  private find(ctx: Context, name: string, zone: string, type: number): readonly Service[] | undefined {
     const { backend } = this;
     if (name !== zone) {
-      const services = backend.services(name, zone, type);
+      const services = backend.services(name, zone, type, ctx);
       return services && type === Type.NS && !aliasOf(services) ? NO_SERVICES : services;
     }
     if (type === Type.SOA) return NO_SERVICES;
-    if (type !== Type.NS) return backend.services(name, zone, type) ?? NO_SERVICES;
-    return backend.nameServers?.(zone) ?? backend.services(joinName("ns.dns", zone), zone, type) ?? NO_SERVICES;
+    if (type !== Type.NS) return backend.services(name, zone, type, ctx) ?? NO_SERVICES;
+    return (
+      backend.nameServers?.(zone, ctx) ?? backend.services(joinName("ns.dns", zone), zone, type, ctx) ?? NO_SERVICES
+    );
   }
 
   private answer(
@@ -124,7 +126,7 @@ export class ServiceHandler implements Handler, Readiness {
       const chosen = type === Type.NS && name !== zone ? NO_SERVICES : select(services, type);
       if (chosen.length > 0) {
         addRecords(reply, Section.ANSWER, owner, ownerAt, type, chosen);
-        if (type === Type.SRV || type === Type.MX || type === Type.NS) this.addAddresses(reply, chosen, services);
+        if (type === Type.SRV || type === Type.MX || type === Type.NS) this.addAddresses(ctx, reply, chosen, services);
         return send(w, reply.finish(FOUND));
       }
       const alias = name === zone ? undefined : aliasOf(services);
@@ -138,7 +140,7 @@ export class ServiceHandler implements Handler, Readiness {
 
       name = alias.host;
       const targetZone = this.options.zones.match(name);
-      services = targetZone === undefined ? undefined : this.find(name, targetZone, qtype);
+      services = targetZone === undefined ? undefined : this.find(ctx, name, targetZone, qtype);
       if (targetZone === undefined || (!services && this.options.fallthrough?.through(name))) {
         return chase(ctx, w, r, reply.finish(FOUND), name);
       }
@@ -153,7 +155,7 @@ export class ServiceHandler implements Handler, Readiness {
   }
 
   /** Adds the addresses of the targets, as far as this backend has them and they fit. */
-  private addAddresses(reply: ReplyBuilder, chosen: readonly Service[], all: readonly Service[]): void {
+  private addAddresses(ctx: Context, reply: ReplyBuilder, chosen: readonly Service[], all: readonly Service[]): void {
     const byTarget = new Map<string | undefined, Service[]>();
     for (const service of all) {
       if (!byTarget.get(service.target)?.push(service)) byTarget.set(service.target, [service]);
@@ -164,7 +166,7 @@ export class ServiceHandler implements Handler, Readiness {
       byTarget.delete(target);
       const zone = hostType === Type.CNAME ? this.options.zones.match(host) : undefined;
       for (const type of ADDRESS_TYPES) {
-        const addresses = select(zone === undefined ? own : (this.find(host, zone, type) ?? NO_SERVICES), type);
+        const addresses = select(zone === undefined ? own : (this.find(ctx, host, zone, type) ?? NO_SERVICES), type);
         if (reply.room < addresses.length * MAX_ADDRESS_RECORD) return;
         addRecords(reply, Section.ADDITIONAL, targetData, 0, type, addresses);
       }

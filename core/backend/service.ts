@@ -1,4 +1,5 @@
 import { encodeName, formatIP, normalizeName, parseIP, RR, Type } from "../../dns/index.ts";
+import type { Context } from "../contract/context.ts";
 
 export interface ServiceFields {
   /** An address, for A or AAAA, or a domain name, for an alias, a PTR record or a target. */
@@ -21,11 +22,12 @@ export interface ServiceFields {
 export interface ServiceBackend {
   /**
    * The services at `name`, from memory: undefined if there is no such name, and none if it only exists, as a name
-   * with others below it does. The handler picks those that suit `type`, so a backend may ignore that.
+   * with others below it does. The handler picks those that suit `type`, so a backend may ignore that. One that tracks
+   * changes more finely than by the handler's one source tells `ctx` what it read.
    */
-  services(name: string, zone: string, type: number): readonly Service[] | undefined;
+  services(name: string, zone: string, type: number, ctx: Context): readonly Service[] | undefined;
   /** The servers of a zone. By default, the services at `ns.dns.ZONE`. */
-  nameServers?(zone: string): readonly Service[];
+  nameServers?(zone: string, ctx: Context): readonly Service[];
   /** False until the data is there. Queries get SERVFAIL meanwhile, since a denial would be cached. */
   ready(): boolean;
   serial(zone: string): number;
