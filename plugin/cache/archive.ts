@@ -1,6 +1,6 @@
 import { open, unlink } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
-import { type Controller, messageOf } from "coredns-ts";
+import { type Controller, type Group, type Logger, messageOf } from "coredns-ts";
 import { queryOfKey, thawReply } from "coredns-ts/dns";
 import { replaceFile } from "../pkg/replace-file.ts";
 import { blockDigest, encodeFile, readHead, readRecords, type Saved } from "./cache-file.ts";
@@ -20,6 +20,8 @@ function isMissing(error: unknown): boolean {
 export class Archive {
   /** Resolves when the load has ended, whatever came of it. */
   loaded: Promise<void> = Promise.resolve();
+  private readonly group: Pick<Group, "index" | "size" | "isLeader">;
+  private readonly log: Logger;
   private readonly block: Buffer;
   /** The load and the saves take turns. */
   private turn: Promise<void> = Promise.resolve();
@@ -29,12 +31,15 @@ export class Archive {
   private isClosed = false;
 
   constructor(
-    private readonly c: Pick<Controller, "fingerprint" | "group" | "log">,
+    { fingerprint, group, log }: Controller,
     private readonly path: string,
     private readonly store: Store,
     private readonly keeper: Keeper,
   ) {
-    this.block = blockDigest(c.fingerprint);
+    // It outlives this configuration, and must not keep the rest of that in memory.
+    this.group = { index: group.index, size: group.size, isLeader: group.isLeader };
+    this.log = log;
+    this.block = blockDigest(fingerprint);
   }
 
   open(): void {
@@ -66,7 +71,7 @@ export class Archive {
   }
 
   private async write(): Promise<void> {
-    const { group, log } = this.c;
+    const { group, log } = this;
     const path = this.pathOf(group.index);
     try {
       const pieces = encodeFile({ savedAt: Date.now(), block: this.block }, this.records(clock()));
@@ -98,17 +103,17 @@ export class Archive {
   }
 
   private async load(): Promise<void> {
-    const { c, store } = this;
+    const { group, log, store } = this;
     const { epoch } = store;
     const isWanted = (): boolean => !this.isClosed && store.epoch === epoch;
     // Its own comes last, and so stays if there is no room for all.
-    for (let i = 1; i <= c.group.size && isWanted(); i++) {
-      const path = this.pathOf((c.group.index + i) % c.group.size);
+    for (let i = 1; i <= group.size && isWanted(); i++) {
+      const path = this.pathOf((group.index + i) % group.size);
       try {
         const news = await this.loadFile(path, isWanted);
-        if (c.group.isLeader) c.log.info(`${path}: ${news}`);
+        if (group.isLeader) log.info(`${path}: ${news}`);
       } catch (error) {
-        if (c.group.isLeader && !isMissing(error)) c.log.warning(`starting cold, without ${path}: ${messageOf(error)}`);
+        if (group.isLeader && !isMissing(error)) log.warning(`starting cold, without ${path}: ${messageOf(error)}`);
       }
     }
   }

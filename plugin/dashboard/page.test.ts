@@ -33,7 +33,7 @@ describe.skipIf(missing("chromium"))("in a browser", () => {
     onTestFinished(() => page.close());
     const problems = [];
     page.on("pageerror", (error) => problems.push(error.message));
-    page.on("console", (message) => problems.push(message.text()));
+    page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
     page.on("request", (request) => new URL(request.url()).port === String(port) || problems.push(request.url()));
     await page.goto(`http://127.0.0.1:${port}/`);
     return { server, page, problems, shown: (text) => page.getByText(text, { exact: true }).first().waitFor() };

@@ -43,6 +43,7 @@ function drawPlots({ points, stepMs }) {
     figure: duration(points.slice(-FIGURE_STEPS).findLast((point) => point.p50 !== null)?.p50),
     unit: "median",
     format: duration,
+    floor: 0.01,
     series: [
       { name: "median", tone: "main", values: points.map((point) => point.p50) },
       { name: "99th percentile", tone: "second", values: points.map((point) => point.p99) },
@@ -94,7 +95,7 @@ function fillUpstreams({ upstreams, blocks }) {
     ["mono", address],
     ["quiet extra", `${plugin} in ${blocks[block]?.zones.join(" ") ?? NONE}`],
     [`state ${CONDITIONS[condition]}`, condition],
-    ["number", duration(roundTripMs)],
+    ["number", condition === "up" ? duration(roundTripMs) : NONE],
     ["number extra", String(active)],
   ]);
   fillTable("upstreams", rows, "No block forwards queries.");
