@@ -4,6 +4,7 @@ import { EventEmitter, on, once } from "node:events";
 import { syncBuiltinESMExports } from "node:module";
 import os from "node:os";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { formatIP } from "../../dns/index.ts";
 import { portableDriver } from "./portable.ts";
 import { drivers, native } from "./testdata/drivers.ts";
 
@@ -71,6 +72,8 @@ describe.each(drivers)("a listener on $name", (driver) => {
       const { bytes, peer } = await server.received.next();
       expect(String(bytes)).toBe("ping");
       expect([peer.ip, peer.port, peer.family, peer.localIP]).toEqual([from, client.address().port, family, to]);
+      const ip = Buffer.alloc(17);
+      if (peer.copyIP) expect(formatIP(ip, 1, 1 + peer.copyIP(ip, 1))).toBe(from);
       peer.reply(Buffer.from("pong"));
       const [reply, source] = await once(client, "message");
       expect([String(reply), source.address, source.port]).toEqual(["pong", to, server.port]);
