@@ -4,7 +4,7 @@ import type { ZoneStore } from "./store.ts";
 
 export interface Member {
   readonly store: ZoneStore;
-  readonly fallthrough: Fallthrough | undefined;
+  readonly fallthrough: Pick<Fallthrough, "through"> | undefined;
 }
 
 /** The zones that one plugin serves in one server block. It tells caches and listeners of their changes. */
@@ -41,7 +41,7 @@ export class ZoneSet {
   }
 
   /** A name that does not exist goes to the next plugin if `fallthrough` says so. */
-  add(store: ZoneStore, fallthrough?: Fallthrough): void {
+  add(store: ZoneStore, fallthrough?: Member["fallthrough"]): void {
     this.delete(store.origin);
     this.members.set(store.origin, { store, fallthrough });
     this.byName = undefined;
