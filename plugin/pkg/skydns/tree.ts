@@ -1,0 +1,84 @@
+import type { Service } from "coredns-ts";
+import { parentName } from "coredns-ts/dns";
+import type { Entry, Location } from "./entry.ts";
+
+/** About how many bytes of memory a name takes. */
+const NODE_SIZE = 500;
+
+/** A name that has keys, or names below it that do. */
+export class Node {
+  /** By their whole names. */
+  children: Map<string, Node> | undefined = undefined;
+  /** Several keys can have one name, as those that differ in case do. */
+  entries: Map<string, Entry> | undefined = undefined;
+  /** What has been worked out from the keys at and below this name, until one of them changes. */
+  views: Partial<Record<string, readonly Service[]>> | undefined = undefined;
+
+  constructor(
+    readonly name: string,
+    readonly parent: Node | undefined,
+    readonly depth: number,
+  ) {}
+
+  /** The entries at and below this name, in no order. */
+  *walk(): Generator<Entry> {
+    if (this.entries) yield* this.entries.values();
+    for (const child of this.children?.values() ?? []) yield* child.walk();
+  }
+}
+
+/** The keys of a path, by name. The cost of a change does not grow with their number. */
+export class Tree {
+  readonly root = new Node(".", undefined, 0);
+  /** How many keys it has. */
+  count = 0;
+  /** About how many bytes of memory it takes. */
+  size = 0;
+  /** The sum of its keys' revisions. It depends on the data alone, so all replicas have the same. */
+  checksum = 0;
+  private readonly nodes = new Map([[".", this.root]]);
+
+  get(name: string): Node | undefined {
+    return this.nodes.get(name);
+  }
+
+  set(entry: Entry): void {
+    this.delete(entry);
+    const node = this.make(entry.name);
+    node.entries ??= new Map();
+    node.entries.set(entry.key, entry);
+    this.account(node, entry, 1);
+  }
+
+  delete({ name, key }: Location): void {
+    let node = this.nodes.get(name);
+    const entry = node?.entries?.get(key);
+    if (!node || !entry) return;
+    node.entries?.delete(key);
+    this.account(node, entry, -1);
+    for (; node.parent && !node.entries?.size && !node.children?.size; node = node.parent) {
+      node.parent.children?.delete(node.name);
+      this.nodes.delete(node.name);
+      this.size -= NODE_SIZE;
+    }
+  }
+
+  private make(name: string): Node {
+    const known = this.nodes.get(name);
+    if (known) return known;
+    const parent = this.make(parentName(name) ?? ".");
+    const node = new Node(name, parent, parent.depth + 1);
+    parent.children ??= new Map();
+    parent.children.set(name, node);
+    this.nodes.set(name, node);
+    this.size += NODE_SIZE;
+    return node;
+  }
+
+  private account(node: Node, entry: Entry, sign: 1 | -1): void {
+    this.count += sign;
+    this.size += sign * entry.size;
+    this.checksum = (this.checksum + sign * (entry.revision >>> 0)) >>> 0;
+    for (let above: Node | undefined = node; above; above = above.parent) above.views = undefined;
+  }
+}
