@@ -60,6 +60,7 @@ interface Additions {
   readonly signal?: AbortSignal;
   readonly guards?: readonly Guard[];
   readonly values?: ReadonlyMap<symbol, unknown>;
+  readonly anonymousValues?: ReadonlyMap<symbol, unknown>;
 }
 
 const NOTHING: Additions = {};
@@ -111,7 +112,16 @@ export class Context {
     return this.additions.values?.get(key);
   }
 
-  withValue(key: symbol, value: unknown): Context {
+  /** A value that was left as `anonymous`. Reading it, or finding none, leaves the answer fit for a cache. */
+  anonymousValue(key: symbol): unknown {
+    return this.additions.anonymousValues?.get(key);
+  }
+
+  /** With `anonymous`, the caller promises that no answer will depend on the value, and `anonymousValue` reads it. */
+  withValue(key: symbol, value: unknown, options?: { readonly anonymous?: boolean }): Context {
+    if (options?.anonymous) {
+      return this.adding({ anonymousValues: new Map(this.additions.anonymousValues).set(key, value) });
+    }
     return this.adding({ values: new Map(this.additions.values).set(key, value) });
   }
 
