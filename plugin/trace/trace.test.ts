@@ -1,0 +1,52 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { buffer } from "node:stream/consumers";
+import { expect, onTestFinished, test } from "vitest";
+import { answering, serve } from "../../test/support/servers.ts";
+
+const backend = answering((r) => ({ answers: [{ type: "A", name: r.qname, ttl: 60, data: "192.0.2.1" }] }));
+
+async function collector(isSilent = false) {
+  const posts = [];
+  const server = createServer(async (request, response) => {
+    posts.push({ path: request.url, body: await buffer(request) });
+    if (!isSilent) response.end();
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return { posts, address: `127.0.0.1:${server.address().port}` };
+}
+
+test("gives sampled queries a span per plugin, leaves the cache working, and flushes at shutdown", async () => {
+  const { posts, address } = await collector();
+  const server = await serve(`. {\n trace ${address} {\n every 2\n}\n cache\n backend\n}`, { backend });
+  for (const name of ["a", "b", "b", "a"]) await server.ask(`${name}.example.org`);
+  await server.stop();
+  const spans = posts.flatMap(({ body }) => JSON.parse(body));
+  expect(spans.map(({ name }) => name)).toEqual(["backend", "cache", "servedns", "cache", "servedns"]);
+  expect(spans.slice(0, 3).map(({ parentId }) => parentId)).toEqual([spans[1].id, spans[2].id, undefined]);
+  expect(spans[2].tags).toMatchObject({ "coredns.io/name": "b.example.org.", "coredns.io/rcode": "NOERROR" });
+});
+
+test("speaks OTLP, and publishes the trace's ID", async () => {
+  const { posts, address } = await collector();
+  const server = await serve(`. {\n trace otlp ${address}\n metadata\n log . id={/trace/traceid}\n whoami\n}`);
+  await server.ask("example.org");
+  const [, id] = /id=(\w{32})/.exec(await server.logged(/id=/));
+  await server.stop();
+  expect([posts[0].path, posts[0].body.includes(Buffer.from(id, "hex"))]).toEqual(["/v1/traces", true]);
+});
+
+test("a silent collector costs spans, and does not keep the server from stopping", async () => {
+  const { address } = await collector(true);
+  const server = await serve(`. {\n trace ${address} {\n zipkin_max_backlog_size 4\n}\n whoami\n}`);
+  for (let i = 0; i < 10; i++) await server.ask("example.org");
+  await server.logged(/backlog is full/);
+  await server.stop();
+  expect(server.logs.reduce((sum, line) => sum + Number(/: (\d+) \(/.exec(line)?.[1] ?? 0), 0)).toBe(20);
+});
+
+test.each([
+  ["datadog 127.0.0.1:1", 'use "trace otlp'],
+  ["zipkn 127.0.0.1:1", 'did you mean "zipkin"'],
+])("refuses trace %s", (text, error) => expect(serve(`. { trace ${text} }`)).rejects.toThrow(error));
