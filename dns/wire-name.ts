@@ -15,14 +15,20 @@ export function pointerTarget(wire: Uint8Array, at: number): number {
   return ((wire[at] & 0x3f) << 8) | wire[at + 1];
 }
 
+/** Knows which parts of a message a pointer may lead to. */
+export interface PointerBounds {
+  /** The offset by which a name that starts at `target` must end. */
+  boundOf(target: number): number;
+}
+
 /** Checks the name at `at` in a message, following its pointers, and returns the offset after it. */
-export function checkName(wire: Uint8Array, at: number): number {
+export function checkName(wire: Uint8Array, at: number, bounds?: PointerBounds): number {
   let after = 0;
   let size = 1;
   let pointers = 0;
   let runStart = at;
-  for (let i = at; ; ) {
-    if (i >= wire.length) throw new WireError(`the name at byte ${at} is cut short`);
+  for (let i = at, end = wire.length; ; ) {
+    if (i >= end) throw after ? badPointer(at) : new WireError(`the name at byte ${at} is cut short`);
     const length = wire[i];
     if (length === 0) return after || i + 1;
     if (length <= MAX_LABEL) {
@@ -34,12 +40,15 @@ export function checkName(wire: Uint8Array, at: number): number {
     if (length < POINTER) throw new WireError(`the name at byte ${at} has a label longer than ${MAX_LABEL} bytes`);
     // A pointer leads to an earlier name, so a chain of them ends (RFC 9267, section 2).
     const target = pointerTarget(wire, i);
-    if (i + 1 >= wire.length || target < HEADER_SIZE || target >= runStart || ++pointers > MAX_POINTERS) {
-      throw new WireError(`the name at byte ${at} has a bad compression pointer`);
-    }
+    if (i + 1 >= end || target < HEADER_SIZE || target >= runStart || ++pointers > MAX_POINTERS) throw badPointer(at);
     after ||= i + 2;
+    end = bounds ? Math.min(runStart, bounds.boundOf(target)) : runStart;
     i = runStart = target;
   }
+}
+
+function badPointer(at: number): WireError {
+  return new WireError(`the name at byte ${at} has a bad compression pointer`);
 }
 
 /** The offset after a name that has been checked. */
