@@ -45,8 +45,13 @@ export {
   SUCCESS,
 } from "./contract/handler.ts";
 export {
+  type AutoPather,
+  type ExternalSource,
+  type ExternalView,
   implementing,
   type Keyring,
+  type Locality,
+  type Locator,
   type MetadataCollector,
   type MetadataProvider,
   type Readiness,

@@ -2,6 +2,7 @@
 import type { Msg, RR, TsigKey } from "../../dns/index.ts";
 import type { Request } from "../../request/request.ts";
 import type { ResponseWriter } from "../../request/writer.ts";
+import type { Service } from "../backend/service.ts";
 import type { Context } from "./context.ts";
 import type { Handler } from "./handler.ts";
 
@@ -100,6 +101,44 @@ export interface UpstreamStatus {
 /** A handler that sends queries on. *dashboard* shows what it knows of its upstreams. */
 export interface UpstreamReporter {
   upstreamStatus(): readonly UpstreamStatus[];
+}
+
+/** A handler that knows its clients' search paths. `autopath @NAME` asks it. */
+export interface AutoPather {
+  /** The domains that this client tries, in order and in lower case, or undefined if it is not known. */
+  searchPath(state: Request): readonly string[] | undefined;
+}
+
+/** A cluster's services as they are reached from outside it. Their names are `SERVICE.NAMESPACE.ZONE`. */
+export interface ExternalView {
+  ready(): boolean;
+  serial(): number;
+  /** As `ServiceBackend.services`, for a name below `zone`. */
+  services(name: string, zone: string, type: number, ctx: Context): readonly Service[] | undefined;
+  /** The names below `zone` that have this address. */
+  pointers(ip: string, zone: string, ctx: Context): readonly Service[];
+  /** The addresses at which this server is reached from outside. */
+  ownAddresses(ctx?: Context): readonly string[];
+  /** The records of all services, as they are at this call. */
+  records(zone: string): () => Iterable<RR>;
+}
+
+/** A handler that knows a cluster's services. *k8s_external* publishes them. */
+export interface ExternalSource {
+  /** With `headless`, the endpoints of headless services count as external. */
+  externalView(options: { readonly ttl: number; readonly headless: boolean }): ExternalView;
+}
+
+/** Where a server runs, and the TTL of records that say so. */
+export interface Locality {
+  readonly zone: string;
+  readonly region: string;
+  readonly ttl: number;
+}
+
+/** A handler that can find out where this server runs. *federation* asks it. */
+export interface Locator {
+  locality(): Promise<Locality>;
 }
 
 /** The handlers that have a method, such as `implementing<Readiness>(c.handlers(), "ready")`. */

@@ -1,0 +1,45 @@
+import { expect, test } from "vitest";
+import { cluster, endpoint, namespace, node, service, short, slice } from "../../test/support/kubernetes.ts";
+import { answering, lines, serve } from "../../test/support/servers.ts";
+
+const OBJECTS = [
+  namespace("shop"),
+  service("shop/web", { clusterIP: "10.96.0.1" }),
+  slice("shop/web", [endpoint("127.0.0.1", { nodeName: "n1" })]),
+];
+const PLUGINS = "federation cluster.local {\nprod fed.example.org\n}\nbind 127.0.0.1\nerrors\nbackend";
+const backend = answering((r) => ({ answers: [`${r.name} 60 IN A 192.0.2.1`] }));
+
+async function start(
+  labels = { "topology.kubernetes.io/zone": "a", "failure-domain.beta.kubernetes.io/region": "eu" },
+) {
+  return (await cluster([...OBJECTS, node("n1", labels)], "", PLUGINS, { backend })).server;
+}
+
+test("a local service answers under its federated name", async () => {
+  const reply = await (await start()).ask("web.shop.prod.svc.cluster.local");
+  expect(lines(reply.answers)).toEqual(["web.shop.prod.svc.cluster.local. 5 IN A 10.96.0.1"]);
+});
+
+test.each([
+  ["db.shop.prod.svc.cluster.local", "192.0.2.1, db.shop.prod.svc.a.eu.fed.example.org."],
+  ["db-0.db.shop.prod.svc.cluster.local", "192.0.2.1, db-0.db.shop.prod.svc.a.eu.fed.example.org."],
+  ["db.shop.other.svc.cluster.local", "NXDOMAIN"],
+  ["db.prod.svc.cluster.local", "NXDOMAIN"],
+])("%s is %s", async (name, expected) => {
+  expect(await short(await start(), name)).toBe(expected);
+});
+
+test("a node with no zone is a failure that says so", async () => {
+  const server = await start({});
+  expect(await short(server, "db.shop.prod.svc.cluster.local")).toBe("SERVFAIL");
+  await server.logged(/the node n1 has no label topology.kubernetes.io\/zone/);
+});
+
+test.each([
+  ["", /NAME DOMAIN/],
+  ["{\na.b example.org\n}", /one label/],
+  ["{\nprod example.org\n}", /add "kubernetes"/],
+])("federation %j is refused", async (block, error) => {
+  await expect(serve(`. {\nfederation ${block}\n}`)).rejects.toThrow(error);
+});

@@ -1,0 +1,97 @@
+// The client package's KubeConfig class loads every generated API with it, which takes 80 MB. So this imports the
+// package's readers and authenticators one by one.
+import { readFile } from "node:fs/promises";
+import type { RequestOptions } from "node:https";
+import { dirname, resolve } from "node:path";
+import type { Authenticator } from "@kubernetes/client-node/dist/auth.js";
+import {
+  type Cluster,
+  newClusters,
+  newContexts,
+  newUsers,
+  type User,
+} from "@kubernetes/client-node/dist/config_types.js";
+import { didYouMean } from "coredns-ts";
+import { load, YAMLException } from "js-yaml";
+import { type Access, bearerFrom, digestOf, parseServer } from "./access.ts";
+
+interface Document {
+  readonly clusters?: unknown;
+  readonly contexts?: unknown;
+  readonly users?: readonly { readonly name: string; readonly user?: { readonly tokenFile?: string } }[];
+  readonly "current-context"?: string;
+}
+
+/** Throws an error that says what is wrong with the file. */
+export async function fromKubeconfig(path: string, text: string, contextName: string | undefined): Promise<Access> {
+  const document = parse(text);
+  const wanted = contextName ?? document["current-context"];
+  if (!wanted) throw new Error('it has no "current-context"; name a context after the file');
+  const context = named("context", newContexts(document.contexts), wanted);
+  const cluster = named("cluster", newClusters(document.clusters), context.cluster);
+  const user: User = context.user ? named("user", newUsers(document.users), context.user) : { name: "" };
+  const server = parseServer(cluster.server);
+  if (!server) throw new Error(`the server "${cluster.server}" is not an http or https URL`);
+  if (cluster.proxyUrl) throw new Error('"proxy-url" is not supported');
+
+  const folder = dirname(path);
+  if (user.exec?.command?.includes("/")) user.exec.command = resolve(folder, user.exec.command);
+  const tokenFile =
+    document.users?.find?.(({ name }) => name === user.name)?.user?.tokenFile ?? user.authProvider?.config?.tokenFile;
+  const authenticator = tokenFile ? undefined : await authenticatorFor(user);
+  return {
+    id: digestOf(path, text, wanted),
+    server: () => server,
+    async credentials() {
+      const headers: Record<string, string> = {};
+      if (tokenFile) headers.authorization = await bearerFrom(resolve(folder, tokenFile));
+      else if (user.token) headers.authorization = `Bearer ${user.token.trim()}`;
+      if (user.impersonateUser) headers["impersonate-user"] = user.impersonateUser;
+      const auth = user.username ? `${user.username}:${user.password ?? ""}` : undefined;
+      const options = { ...(await tlsOf(cluster, user, folder)), headers, auth };
+      await authenticator?.applyAuthentication(user, options);
+      return options;
+    },
+  };
+}
+
+function parse(text: string): Document {
+  let document: unknown;
+  try {
+    document = load(text);
+  } catch (error) {
+    // The error's own message quotes the lines around the fault, which may hold a token.
+    throw error instanceof YAMLException ? new Error(`line ${(error.mark?.line ?? 0) + 1}: ${error.reason}`) : error;
+  }
+  if (typeof document !== "object" || document === null) throw new Error("it is not a kubeconfig file");
+  return document;
+}
+
+function named<T extends { readonly name: string }>(kind: string, entries: readonly T[], name: string): T {
+  const entry = entries.find((each) => each.name === name);
+  if (entry) return entry;
+  const names = entries.map((each) => String(each.name));
+  throw new Error(`it has no ${kind} "${name}"${didYouMean(String(name), names)}`);
+}
+
+async function authenticatorFor(user: User): Promise<Authenticator | undefined> {
+  if (user.exec) return new (await import("@kubernetes/client-node/dist/exec_auth.js")).ExecAuth();
+  if (!user.authProvider) return undefined;
+  const { name } = user.authProvider;
+  if (name === "oidc") return new (await import("@kubernetes/client-node/dist/oidc_auth.js")).OpenIDConnectAuth();
+  throw new Error(`the auth-provider "${name}" is not supported; use an "exec" credential plugin`);
+}
+
+async function tlsOf(cluster: Cluster, user: User, folder: string): Promise<RequestOptions> {
+  const pem = async (data: string | undefined, file: string | undefined): Promise<Buffer | undefined> => {
+    if (data) return Buffer.from(data, "base64");
+    return file ? readFile(resolve(folder, file)) : undefined;
+  };
+  return {
+    ca: await pem(cluster.caData, cluster.caFile),
+    cert: await pem(user.certData, user.certFile),
+    key: await pem(user.keyData, user.keyFile),
+    rejectUnauthorized: !cluster.skipTLSVerify,
+    ...(cluster.tlsServerName && { servername: cluster.tlsServerName }),
+  };
+}
