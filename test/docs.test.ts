@@ -1,5 +1,6 @@
 import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { SigningKey } from "coredns-ts/dns";
 import { expect, test } from "vitest";
 import { certificates } from "./support/certificates.ts";
 import { folderWith } from "./support/folder.ts";
@@ -21,6 +22,19 @@ const CHECK = `
   console.log(JSON.stringify(errors));
   process.exit();`;
 
+/** New keys under the names that the examples give them, so that the repository holds no private key. */
+function keyFiles(sources) {
+  const names = new Set(sources.flatMap(({ corefile }) => corefile?.match(/\bK[\w.-]+\+013\+\d{5}/g) ?? []));
+  const files = [...names].flatMap((name) => {
+    const key = SigningKey.generate(name.slice(1, name.indexOf("+")));
+    return [
+      [`${name}.key`, `${key.record}\n`],
+      [`${name}.private`, key.privateText()],
+    ];
+  });
+  return Object.fromEntries(files);
+}
+
 /** What -validate says of each source. They start in a folder that has the files which the manual's examples name. */
 async function errorsOf(sources) {
   const { "server.pem": cert, "server.key": key, "ca.pem": ca } = certificates();
@@ -30,6 +44,7 @@ async function errorsOf(sources) {
     "ca.pem": ca,
     "GeoLite2-City.mmdb": mmdb("GeoLite2-City"),
     "check.mjs": CHECK,
+    ...keyFiles(sources),
   });
   cpSync(join(ROOT, "test/docs-files"), folder, { recursive: true });
   writeFileSync(join(folder, "sources.json"), JSON.stringify(sources));
