@@ -27,6 +27,6 @@ test.each(examples)("the example at line $line of the manual runs, with the valu
 });
 
 test("the manual gives the data of every type", () => {
-  const listed = Array.from(page.matchAll(/^\| ([A-Z0-9, ]+) \|/gm), (row) => row[1].split(", ")).flat();
+  const listed = Array.from(page.matchAll(/^\| ([A-Z0-9, ]+?) +\|/gm), (row) => row[1].split(", ")).flat();
   expect(listed).toEqual(expect.arrayContaining(Object.keys(TABLE)));
 });
