@@ -134,11 +134,16 @@ export class Contents {
     return table;
   }
 
-  /** These contents on a table that was compacted from this one's table and the overlay `absorbed`. */
-  movedTo(table: Table, absorbed: Overlay): Work<Contents> {
-    const differing = [...this.overlay.nodes(absorbed), ...absorbed.nodes(this.overlay)];
-    const nodes = differing.map((node) => this.get(node.hash, node.name, node.nameAt) ?? node.with(NO_RRSETS, 0, 0));
-    return new Contents(table).with(nodes);
+  /** These contents on the table of `base`, which holds the same as this one's table with the overlay `absorbed`. */
+  movedTo(base: Contents, absorbed: Overlay): Work<Contents> {
+    return base.with(this.differingFrom(absorbed));
+  }
+
+  /** What these contents have at each name where their overlay and `other` differ. A name may come twice. */
+  *differingFrom(other: Overlay): Generator<Node> {
+    for (const nodes of [this.overlay.nodes(other), other.nodes(this.overlay)]) {
+      for (const node of nodes) yield this.get(node.hash, node.name, node.nameAt) ?? node.with(NO_RRSETS, 0, 0);
+    }
   }
 
   private current(node: Node): Node {

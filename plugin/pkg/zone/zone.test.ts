@@ -1,7 +1,9 @@
 import { compareNames, encodeName, isSubdomain, parseZone, RR, Type } from "coredns-ts/dns";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { Contents } from "./contents.ts";
 import { buildZone, isLaterSerial, ZoneBuilder, ZoneStore } from "./index.ts";
+import { Overlay } from "./overlay.ts";
 import { atOnce } from "./slices.ts";
 
 const ORIGIN = "example.org.";
@@ -96,10 +98,10 @@ test("any changes give the right names, chain and differences, and leave older v
       versions.push([next, records]);
     }
     const middle = versions[1][0].contents;
-    const table = atOnce(middle.compacted());
+    const base = new Contents(atOnce(middle.compacted()));
     for (const [zone, records] of versions) {
       expectToHold(zone, records);
-      expectToHold(zone.storedAs(atOnce(zone.contents.movedTo(table, middle.overlay))), records);
+      expectToHold(zone.storedAs(atOnce(zone.contents.movedTo(base, middle.overlay))), records);
     }
   });
   await fc.assert(property, { numRuns: 50 });
@@ -118,4 +120,31 @@ test("a store compacts, and loses no change that was made or prepared meanwhile"
   expect(store.zone.contents.overlay.size).toBe(3);
   expect(texts(store.zone.records())).toEqual(texts([...many.slice(1), ...hosts(1, "late")]));
   expect([changes, store.zone.differencesSince(1).length]).toEqual([3, 3]);
+});
+
+test.each(["during", "after"])("a large change that is set %s a compaction is carried over in slices", async (when) => {
+  const [early, late] = [hosts(1100), hosts(600, "late")];
+  const first = zoneOf([]).apply({ added: early, to: soa(2) });
+  const second = first.apply({ deleted: [early[0]], added: late, to: soa(3) });
+  // With this clock a slice has room for a few steps only.
+  let time = 0;
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => (time += 0.25));
+  const moves = vi.spyOn(Overlay.prototype, "with");
+  onTestFinished(() => void [clock, moves].map((spy) => spy.mockRestore()));
+  const store = new ZoneStore(ORIGIN);
+  store.set(first);
+  if (when === "after") await store.settled();
+  store.set(second);
+  let isSettled = false;
+  let most = 0;
+  for (store.settled().then(() => (isSettled = true)); !isSettled; moves.mockClear()) {
+    await new Promise(setImmediate);
+    most = Math.max(most, moves.mock.calls.length);
+  }
+  expect(most).toBeLessThan(late.length / 2);
+  expect(store.zone.contents.table).not.toBe(first.contents.table);
+  expect(texts(store.zone.records())).toEqual(texts([...early.slice(1), ...late]));
+  store.set(first);
+  await store.settled();
+  expect(texts(store.zone.records())).toEqual(texts(early));
 });
