@@ -1,8 +1,9 @@
-import { renameSync, writeFileSync } from "node:fs";
+import fs, { renameSync, writeFileSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { SUCCESS } from "coredns-ts";
 import { Rcode, Type } from "coredns-ts/dns";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { folderWith } from "../../test/support/folder.ts";
 import { lines, serve } from "../../test/support/servers.ts";
 
@@ -141,4 +142,24 @@ test("waits for a file that is not there yet", async () => {
   server.write("db", zone(1, "a A 192.0.2.1"));
   await server.logged(/loaded example.org./);
   expect(await server.address()).toBe("192.0.2.1");
+});
+
+test.each(["db", "part"])("reads a changed zone again after the system failed to open %s", async (name) => {
+  const server = await serveFiles({ db: zone(1), part: "a A 192.0.2.2\n" }, RELOADING);
+  const { openSync } = fs;
+  const open = vi.spyOn(fs, "openSync").mockImplementation((path, ...rest) => {
+    if (String(path).endsWith(name)) throw Object.assign(new Error("too many open files"), { code: "EMFILE" });
+    return openSync(path, ...rest);
+  });
+  const recover = () => {
+    open.mockRestore();
+    syncBuiltinESMExports();
+  };
+  onTestFinished(recover);
+  syncBuiltinESMExports();
+  server.write("db", zone(2, "$INCLUDE part"));
+  await server.logged(/stays at serial 1: .*too many open files/);
+  recover();
+  await server.logged(/loaded example.org. with serial 2/);
+  expect(await server.address()).toBe("192.0.2.2");
 });

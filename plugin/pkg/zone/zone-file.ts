@@ -12,6 +12,12 @@ const SETTLE_MS = 100;
 const CLOCK_TICK_MS = 20;
 const MISSING = "ENOENT";
 const UNREAD = "";
+/** Errors of the system that can pass with no change to the file. */
+const PASSING: readonly unknown[] = ["EMFILE", "ENFILE", "ENOMEM", "EAGAIN", "EBUSY", "EIO", "ESTALE", "ETIMEDOUT"];
+
+function mayPass(error: unknown): boolean {
+  return error instanceof Error && (PASSING.includes((error as NodeJS.ErrnoException).code) || mayPass(error.cause));
+}
 
 /** A text that changes when the file does. */
 function stampOf(path: string): string {
@@ -137,6 +143,9 @@ export class ZoneFile {
         onWarning: (message) => this.around.log.warning(message),
       });
       return this.store.zone ? await zone.succeeding(this.store.zone, this.around.signal) : zone;
+    } catch (error) {
+      if (mayPass(error)) stamps.set(this.path, UNREAD);
+      throw error;
     } finally {
       this.stamps = stamps;
       this.isInStep = false;
