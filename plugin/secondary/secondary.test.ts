@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { implementing, SUCCESS, start } from "coredns-ts";
 import { Msg, Opcode, Rcode, RR, Type } from "coredns-ts/dns";
@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { folderWith } from "../../test/support/folder.ts";
 import { freePort } from "../../test/support/processes.ts";
 import { lines, serve } from "../../test/support/servers.ts";
-import { copyPath } from "./zone-copy.ts";
+import { copyPath, ZoneCopy } from "./zone-copy.ts";
 
 const soa = (serial, timers = "7200 3600 1209600", zone = "example.org.") =>
   `${zone} 60 IN SOA a. b. ${serial} ${timers} 60`;
@@ -153,6 +153,22 @@ describe("persist", () => {
     expect(await server.logged(/loaded/)).toContain("example.org. with serial 7");
     await server.logged(/example.org. has expired/);
     expect(await rcodeOf(server, "ns.example.org")).toBe(Rcode.SERVFAIL);
+  });
+
+  test.each([
+    ["a byte-order mark", (text) => `\ufeff${text}`],
+    ["CRLF", (text) => text.replaceAll("\n", "\r\n")],
+    ["CR", (text) => text.replaceAll("\n", "\r")],
+    ["UTF-16", (text) => Buffer.from(`\ufeff${text}`, "utf16le")],
+    ["big-endian UTF-16", (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16()],
+  ])("reads a file that was saved again with %s, and does not spoil it", async (_, resave) => {
+    const copy = new ZoneCopy(folderWith({ "example.org.zone": resave(SAMPLE) }), "example.org.");
+    const { signal } = new AbortController();
+    const { zone } = await copy.load(signal);
+    await copy.save(zone, 1000, true);
+    writeFileSync(copy.path, resave(readFileSync(copy.path, "utf8")));
+    await copy.save(zone, 2000, false);
+    expect(await copy.load(signal)).toMatchObject({ zone: { serial: 7 }, refreshedAt: 2000 });
   });
 
   test.each([

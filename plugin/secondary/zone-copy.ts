@@ -1,10 +1,11 @@
 import { open, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { decodeText } from "coredns-ts/dns";
 import { replaceFile } from "../pkg/replace-file.ts";
 import { loadZone, type Zone } from "../pkg/zone/index.ts";
 
 const FORMAT = "1";
-const HEAD = /^; coredns-ts secondary format=(\d+) refreshed=(\S+)\r?\n/;
+const HEAD = /^; coredns-ts secondary format=(\d+) refreshed=(\S+)\n/;
 /** A file that is cut off at the end of a line would still be a zone. */
 const TAIL = "; end";
 const CHUNK_SIZE = 65_536;
@@ -47,7 +48,7 @@ export class ZoneCopy {
 
   /** Undefined if there is no copy. It rejects if the copy is damaged. */
   async load(signal: AbortSignal): Promise<{ readonly zone: Zone; readonly refreshedAt: number } | undefined> {
-    const ends = await this.readEnds();
+    const ends = (await this.readEnds())?.map(decodeText);
     if (!ends) return undefined;
     const [, format, time] = HEAD.exec(ends[0]) ?? [];
     if (format !== undefined && format !== FORMAT)
@@ -69,22 +70,27 @@ export class ZoneCopy {
     return rm(this.path, { force: true });
   }
 
-  /** One write within the first sector, which a crash cannot tear. False if the file is gone. */
-  private touch(refreshedAt: number): Promise<boolean> {
-    return writeFile(this.path, head(refreshedAt), { flag: "r+" }).then(
-      () => true,
-      () => false,
-    );
+  /** One write within the first sector, which a crash cannot tear. False if the file is gone or was saved by another. */
+  private async touch(refreshedAt: number): Promise<boolean> {
+    const line = head(refreshedAt);
+    try {
+      const [start] = (await this.readEnds()) ?? [];
+      if (HEAD.exec(start?.toString("latin1") ?? "")?.[0].length !== line.length) return false;
+      await writeFile(this.path, line, { flag: "r+" });
+      return true;
+    } catch {
+      return false;
+    }
   }
 
-  private async readEnds(): Promise<string[] | undefined> {
+  private async readEnds(): Promise<Buffer[] | undefined> {
     const file = await open(this.path).catch((error) => (error.code === "ENOENT" ? undefined : Promise.reject(error)));
     if (!file) return undefined;
     try {
-      const length = 128;
+      const length = 256;
       const positions = [0, Math.max(0, (await file.stat()).size - length)];
       const reads = await Promise.all(positions.map((at) => file.read(Buffer.alloc(length), 0, length, at)));
-      return reads.map(({ buffer, bytesRead }) => buffer.toString("latin1", 0, bytesRead));
+      return reads.map(({ buffer, bytesRead }) => buffer.subarray(0, bytesRead));
     } finally {
       await file.close();
     }
