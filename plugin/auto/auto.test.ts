@@ -29,7 +29,6 @@ test.each([
   ["directory zones (.*)", /expected a template/],
   ["directory zones (.*) {2}", /no group \{2\}/],
   ["directory zones\ndirectory more", /"directory" already/],
-  ["directory zones", /db.example.org:1: /],
 ])("refuses %j", async (directory, message) => {
   await expect(serveFolder({ "zones/db.example.org": "@ A broken" }, { directory })).rejects.toThrow(message);
 });
@@ -77,4 +76,14 @@ test("keeps its zones while the directory cannot be read", async () => {
   renameSync(join(server.root, "zones"), join(server.root, "gone"));
   await server.logged(/cannot read the directory/);
   expect(await server.serial("example.org")).toBe(1);
+});
+
+test("starts with its good zones beside a broken one and a stray file", async () => {
+  const server = await serveFolder({
+    "zones/db.example.net": "@ A broken",
+    "zones/db.example.org": zone(1),
+    "zones/db.example.org.bak": `$ORIGIN example.org.\n${zone(1)}`,
+  });
+  expect(await Promise.all(["example.org", "example.net"].map(server.serial))).toEqual([1, "SERVFAIL"]);
+  expect(await server.logged(/example.net. is not loaded/)).toMatch(/ERROR.*db.example.net:1: /);
 });

@@ -50,11 +50,11 @@ export class Directory {
     private readonly log: Logger,
   ) {}
 
-  /** The first reading of a configuration. With `isStrict`, a zone with an error makes it reject. */
-  async load(isStrict: boolean): Promise<void> {
+  /** The first reading of a configuration. One bad file must not keep the other zones from being served. */
+  async load(): Promise<void> {
     for (const [origin, path] of (await this.scan()) ?? []) {
       const file = this.files.open(origin, path, this.config.options);
-      await file.load().catch((error) => (isStrict ? Promise.reject(error) : file.report(error)));
+      await file.load().catch((error) => file.report(error));
       this.serve(file);
     }
   }

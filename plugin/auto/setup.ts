@@ -21,7 +21,7 @@ export async function setup(c: Controller): Promise<void> {
 
     const zones = new ZoneSet(c);
     const directory = new Directory({ ...source, scope, options }, ZoneFiles.of(c), zones, c.log);
-    await directory.load(!c.server.isReload);
+    await directory.load();
     if (options.reloadMs > 0) c.every(options.reloadMs, () => directory.refresh());
     c.addPlugin((next) => new Auto(next, zones, scope));
   }
