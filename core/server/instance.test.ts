@@ -122,6 +122,29 @@ test("a port that a reload drops is freed", async () => {
   expect(server.addresses).toEqual([{ scheme: "dns", address: "127.0.0.1", port: second }]);
 });
 
+test("a dropped port stays open for its replies, though the reload before ends first", async () => {
+  const events = [];
+  const [kept, dropped] = [await freePort(), await freePort()];
+  const holds = { "one.": [gate(), gate()], "two.": [gate(), gate()] };
+  const backend = (ctx, w, r) => holds[r.name][0].open() ?? holds[r.name][1].opened.then(() => answer(ctx, w, r));
+  const corefile = (label, ...ports) => `.:${ports.join(" .:")} {\n bind 127.0.0.1 \n spy ${label} \n backend \n}`;
+  const server = await serve(corefile("one", kept, dropped), { plugins: [spy(events)], backend, listen: true });
+  const client = await tcpClient(dropped);
+  client.send(Msg.query("one.", Type.A));
+  await holds["one."][0].opened;
+  await server.reload(corefile("two", kept, dropped));
+  client.send(Msg.query("two.", Type.A));
+  await holds["two."][0].opened;
+  await server.reload(corefile("three", kept));
+  holds["one."][1].open();
+  expect((await client.next()).name).toBe("one.");
+  await expect.poll(() => events).toContain("one shutdown");
+  // It takes its turn after all that ends the first configuration.
+  await server.reload();
+  holds["two."][1].open();
+  expect((await client.next())?.name).toBe("two.");
+});
+
 test("HTTP routes change with a reload, on a port that stays open", async () => {
   const port = await freePort();
   const page = {

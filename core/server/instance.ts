@@ -10,7 +10,7 @@ import { Configuration, type Host } from "./configuration.ts";
 import { Faults } from "./faults.ts";
 import { Holds } from "./holds.ts";
 import { InFlight } from "./in-flight.ts";
-import { Listeners, type PortClaim } from "./listeners.ts";
+import { type ListenerChange, Listeners, type PortClaim } from "./listeners.ts";
 import type { Source } from "./source.ts";
 import type { Peers } from "./topics.ts";
 
@@ -121,7 +121,7 @@ export class Instance implements Host {
       return {
         commit: () => {
           ports.commit();
-          this.replaceWith(next);
+          this.replaceWith(next, ports);
         },
         abort: async () => {
           await ports.abort();
@@ -185,7 +185,7 @@ export class Instance implements Host {
     return done;
   }
 
-  private replaceWith(next: Configuration): void {
+  private replaceWith(next: Configuration, ports: ListenerChange): void {
     const old = this.running;
     this.running = next;
     old?.endServing();
@@ -194,7 +194,7 @@ export class Instance implements Host {
     const retired = this.inFlight.drained().then(() =>
       this.inTurn(async () => {
         await old.shutDown();
-        await this.listeners.closeRetired();
+        await this.listeners.closeRetired(ports);
         this.retiring.delete(retired);
       }),
     );

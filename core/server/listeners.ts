@@ -11,8 +11,8 @@ import { covers, type EndpointPlan } from "./endpoints.ts";
 
 /** A socket, and the configuration that it serves at the moment. */
 class Port implements Service {
-  /** A port that a reload has dropped stays open for the replies that it owes, and takes no new query. */
-  isRetired = false;
+  /** The change that dropped it. It stays open for the replies that it owes, and takes no new query. */
+  retiredBy: ListenerChange | undefined = undefined;
   private listener: Listener | undefined = undefined;
 
   constructor(
@@ -21,6 +21,10 @@ class Port implements Service {
     readonly log: Logger,
     private readonly isShared: boolean,
   ) {}
+
+  get isRetired(): boolean {
+    return this.retiredBy !== undefined;
+  }
 
   get label(): string {
     return this.plan.label;
@@ -36,7 +40,7 @@ class Port implements Service {
   }
 
   dispatch(bytes: Buffer, channel: Channel): void {
-    const dispatcher = this.isRetired ? undefined : this.plan.dispatcherFor(channel.client);
+    const dispatcher = this.retiredBy ? undefined : this.plan.dispatcherFor(channel.client);
     if (dispatcher) dispatcher.dispatch(bytes, channel);
     else channel.end();
   }
@@ -147,16 +151,17 @@ export class Listeners {
       for (const port of opened) this.ports.set(identity(port.plan), port);
       for (const [id, port] of this.ports) {
         const plan = wanted.get(id);
-        port.isRetired = !plan;
+        port.retiredBy = plan ? undefined : (port.retiredBy ?? change);
         if (plan) port.serve(plan, metrics);
       }
     };
-    return { commit, abort };
+    const change = { commit, abort };
+    return change;
   }
 
-  /** Closes the ports that a reload has dropped. It must not run between `prepare` and its commit or abort. */
-  closeRetired(): Promise<void> {
-    return this.closeWhere((port) => port.isRetired);
+  /** Closes the ports that this change dropped. It must not run between a `prepare` and its commit or abort. */
+  closeRetired(change: ListenerChange): Promise<void> {
+    return this.closeWhere((port) => port.retiredBy === change);
   }
 
   close(): Promise<void> {
