@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { Rcode } from "coredns-ts/dns";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { serve, upstream } from "../../test/support/servers.ts";
-import { addressed, answering, corefile, deadAddress, ipOf, udpPeer } from "../pkg/upstream/testdata/peers.ts";
+import { addressed, answering, corefile, deadAddress, ipOf, tcpPeer, udpPeer } from "../pkg/upstream/testdata/peers.ts";
 
 const proxy = (backends, ...options) =>
   serve(corefile(`proxy / ${backends.map((backend) => backend.address ?? backend).join(" ")}`, ...options));
@@ -98,6 +98,18 @@ test.each([
   expect((await server.ask(name, "A", { proto })).rcode).toBe(Rcode.SERVFAIL);
   expect(await lastOctets(server, 1)).toBe("1");
 });
+
+test.each(["end", "resetAndDestroy"])(
+  "a query on which it hangs up (%s) cannot take the last backend out",
+  async (how) => {
+    const backend = await tcpPeer((query, { socket, send }) =>
+      query.name === "odd." ? socket[how]() : send(query.reply(addressed(query, "192.0.2.1"))),
+    );
+    const server = await proxy([backend], "protocol dns force_tcp");
+    expect((await server.ask("odd")).rcode).toBe(Rcode.SERVFAIL);
+    expect(await lastOctets(server, 1)).toBe("1");
+  },
+);
 
 test("an HTTP check takes a backend out and back, and ends with the configuration", async () => {
   let status = 503;

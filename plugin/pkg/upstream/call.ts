@@ -43,6 +43,8 @@ export class Call {
   hasTimedOut = false;
   /** The upstream was reached, and gave something other than a reply to this query. */
   wasRejected = false;
+  /** The upstream took the connection and then ended it, as some do for a query that they cannot read. */
+  wasHungUpOn = false;
   carrier: Carrier | undefined = undefined;
   /** The ID under which it was sent. */
   id = 0;
@@ -64,6 +66,7 @@ export class Call {
   }
 
   fail(reason: string): void {
+    this.wasHungUpOn = reason === HUNG_UP || reason === REASONS.ECONNRESET;
     if (this.end(reason)) this.listener.onFailure(this, reason);
   }
 
@@ -89,6 +92,7 @@ export class Call {
 }
 
 export const CLOSED = "the upstream is no longer in use";
+export const HUNG_UP = "connection closed by peer";
 
 const REASONS: Readonly<Record<string, string>> = {
   ECONNREFUSED: "connection refused",

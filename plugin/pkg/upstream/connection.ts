@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { FrameReader, frameMessages } from "coredns-ts/dns";
-import { type Call, type Carrier, CLOSED, reasonOf } from "./call.ts";
+import { type Call, type Carrier, CLOSED, HUNG_UP, reasonOf } from "./call.ts";
 import { Pending, RandomIds } from "./pending.ts";
 import type { TransportSettings } from "./settings.ts";
 import type { Line, LineOpener, LineOwner } from "./stream.ts";
@@ -28,7 +28,7 @@ export class Connection implements Line, Carrier {
     this.idleTimer = setTimeout(() => this.load === 0 && this.close(CLOSED), expireMs).unref();
     stream.on("data", (chunk: Buffer) => this.receive(chunk));
     stream.on("error", (error) => this.close(reasonOf(error)));
-    for (const event of ["end", "close"]) stream.on(event, () => this.close("connection closed by peer"));
+    for (const event of ["end", "close"]) stream.on(event, () => this.close(HUNG_UP));
   }
 
   /** `connect` gives any stream that takes writes at once. */

@@ -1,6 +1,6 @@
 import type { TLSSocket } from "node:tls";
 import { messageOf } from "coredns-ts";
-import { type Call, type Carrier, CLOSED, reasonOf } from "../call.ts";
+import { type Call, type Carrier, CLOSED, HUNG_UP, reasonOf } from "../call.ts";
 import type { Line, LineOwner } from "../stream.ts";
 import { DohResponse, type DohService, requestFor } from "./messages.ts";
 import { type HttpSession, http1Session, http2Session, type SessionListener } from "./versions.ts";
@@ -37,7 +37,7 @@ export class HttpsConnection implements Line, Carrier, SessionListener {
     this.capacity = peer.limit;
     this.idleTimer = setTimeout(() => this.load === 0 && this.close(CLOSED), peer.expireMs).unref();
     socket.on("error", (error) => this.close(reasonOf(error)));
-    socket.on("close", () => this.close("connection closed by peer"));
+    socket.on("close", () => this.close(HUNG_UP));
     // Node must be done with the handshake before HTTP/2 takes the socket over.
     socket.once("secureConnect", () => process.nextTick(() => this.begin()));
   }
