@@ -189,6 +189,8 @@ test("reads its upstreams from a resolv.conf", async () => {
   const page = await (await forward(join(folder, "servers"))).metrics();
   expect(new Set(page.match(/\bto="[^"]*"/g))).toEqual(new Set(['to="127.0.0.7:53"', 'to="[::1]:53"']));
   await expect(forward(join(folder, "empty"))).rejects.toThrow(/has no "nameserver" line/);
+  const beside = await forward(`${join(folder, "empty")} 127.0.0.8`);
+  expect(await beside.metrics()).toContain('to="127.0.0.8:53"');
 });
 
 test.each([

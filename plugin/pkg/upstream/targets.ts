@@ -80,21 +80,26 @@ function namesFile(c: Controller, text: string): boolean {
   return existsSync(path) && statSync(path).isFile();
 }
 
-function readNameservers(c: Controller, directive: Directive): Target[] {
+function readNameservers(c: Controller, directive: Directive, faults: Error[]): Target[] {
   const { path, text } = c.readFile(directive);
   const { nameservers } = parseResolvConf(text);
-  if (nameservers.length === 0) throw directive.error(`${path} has no "nameserver" line with an IP address`);
+  if (nameservers.length === 0) faults.push(directive.error(`${path} has no "nameserver" line with an IP address`));
   return nameservers.map((host) => ({ scheme: PLAIN_DNS, host, port: PLAIN_DNS.defaultPort }));
 }
 
 /** Reads all further arguments: `[SCHEME://]HOST[:PORT]`, or a file in the format of resolv.conf. */
 export function readTargets(c: Controller, directive: Directive, schemes = SCHEMES): Target[] {
   const what = "an upstream such as 192.0.2.1, [2001:db8::1]:53 or dns.example.org";
+  const emptyFiles: Error[] = [];
   const readOne = (): Target[] =>
     namesFile(c, directive.peek() ?? "")
-      ? readNameservers(c, directive)
+      ? readNameservers(c, directive, emptyFiles)
       : [directive.parse(what, (text) => parseTarget(text, schemes))];
-  return directive.many(readOne).flat();
+  const targets = directive.many(readOne).flat();
+  // A resolv.conf is often empty until the network is up, and the other upstreams are there for that time.
+  if (targets.length === 0) throw emptyFiles[0];
+  for (const { message } of emptyFiles) c.log.warning(message.split("\n")[0]);
+  return targets;
 }
 
 /** For a directive whose upstreams speak gRPC though they name no scheme. */
