@@ -33,6 +33,7 @@ function addForward(c: Controller, directive: Directive): void {
     except: (o) => except.push(...o.many(() => o.zone()).flat()),
     force_tcp: () => (settings.forceTcp = true),
     prefer_udp: () => (settings.preferUdp = true),
+    max_age: (o) => (settings.maxAgeMs = o.duration() || Infinity),
     max_connect_attempts: (o) => (settings.maxAttempts = readLimit(o)),
     next: (o) => passOn.rcodes.push(...o.many(() => o.rcode())),
     next_on_nodata: () => (passOn.noData = true),

@@ -27,6 +27,8 @@ export interface TransportSettings {
   sourceIP: string | undefined;
   /** How long an idle connection is kept. */
   expireMs: number;
+  /** How long a socket takes new queries, however busy it is. */
+  maxAgeMs: number;
   /** How many idle sockets are kept, for each upstream and protocol. */
   maxIdle: number;
 }
@@ -58,6 +60,7 @@ export function defaultSettings(): PoolSettings {
     Metrics: UpstreamMetrics,
     sourceIP: undefined,
     expireMs: 10_000,
+    maxAgeMs: Infinity,
     maxIdle: Infinity,
     policy: random,
     healthCheck: alwaysUp,

@@ -37,6 +37,7 @@ export type LineOpener = (owner: LineOwner) => Line;
 /** Sends queries side by side, on as few connections as will do. */
 export class StreamTransport implements Transport, LineOwner {
   private readonly connections = new Set<Line>();
+  private readonly openedAt = new WeakMap<Line, number>();
   /** How many calls may wait on one connection. It is lower for a peer that hangs up after a few replies. */
   private depth = MAX_DEPTH;
   private isClosed = false;
@@ -67,6 +68,7 @@ export class StreamTransport implements Transport, LineOwner {
 
   onIdle(connection: Line): void {
     this.depth = Math.min(MAX_DEPTH, Math.max(this.depth, connection.answered));
+    if (this.dropsForAge(connection, performance.now())) return;
     if (this.connections.size <= this.settings.maxIdle) return;
     const idle = [...this.connections].filter(({ load }) => load === 0);
     if (idle.length > this.settings.maxIdle) connection.close(CLOSED);
@@ -88,7 +90,7 @@ export class StreamTransport implements Transport, LineOwner {
     let lightest: Line | undefined;
     let usable = 0;
     for (const connection of this.connections) {
-      if (connection.isRetired) continue;
+      if (connection.isRetired || this.dropsForAge(connection, now)) continue;
       const { load, capacity, mayStall, quietSince } = connection;
       const isStalled = mayStall && now - quietSince >= STALL_MS;
       if (load === 0 || (load < Math.min(this.depth, capacity) && !isStalled)) return connection;
@@ -98,8 +100,16 @@ export class StreamTransport implements Transport, LineOwner {
     return usable < MAX_CONNECTIONS ? undefined : lightest;
   }
 
+  /** Whether it is too old for new calls. If so, it is closed once it has none. */
+  private dropsForAge(connection: Line, now: number): boolean {
+    if (now - (this.openedAt.get(connection) ?? now) < this.settings.maxAgeMs) return false;
+    if (connection.load === 0) connection.close(CLOSED);
+    return true;
+  }
+
   private open(): Line {
     const connection = this.connect(this);
+    this.openedAt.set(connection, performance.now());
     this.connections.add(connection);
     return connection;
   }

@@ -158,6 +158,21 @@ test.each([
   await vi.waitFor(() => expect(peer.connections.filter(({ socket }) => !socket.closed)).toHaveLength(left), 20_000);
 });
 
+test.each([
+  ["max_age 1m", [true, false]],
+  ["max_age 0s", [false]],
+])("with %s, a connection that is never idle for long ends as it should", async (option, closed) => {
+  const peer = await tcpPeer((query, { send }) => send(query.reply()));
+  const server = await overTcp(peer, "expire 1h", "read_timeout 20s", option);
+  await server.ask("example.org");
+  await server.ask("example.org");
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now() + 60_000);
+  const reply = await server.ask("example.org").finally(() => clock.mockRestore());
+  expect(reply.rcode).toBe(Rcode.NOERROR);
+  await vi.waitFor(() => expect(peer.connections.map(({ socket }) => socket.closed)).toEqual(closed), 20_000);
+});
+
 test("closes its connections with the configuration", async () => {
   const peer = await tcpPeer((query, { send }) => send(query.reply()));
   const server = await overTcp(peer, "expire 1h");

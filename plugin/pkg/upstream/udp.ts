@@ -17,7 +17,7 @@ class Socket implements Carrier {
 
   constructor(
     { ip, port }: Endpoint,
-    { sourceIP, expireMs }: TransportSettings,
+    { sourceIP, expireMs, maxAgeMs }: TransportSettings,
     ids: RandomIds,
     private readonly onClose: (socket: Socket) => void,
   ) {
@@ -29,7 +29,7 @@ class Socket implements Carrier {
       onMessage: (bytes) => this.receive(bytes),
       onError: (error) => this.close(reasonOf(error)),
     });
-    this.timer = setTimeout(() => this.retire(), Math.min(expireMs, MAX_LIFETIME_MS)).unref();
+    this.timer = setTimeout(() => this.retire(), Math.min(expireMs, maxAgeMs, MAX_LIFETIME_MS)).unref();
   }
 
   send(call: Call): void {
