@@ -4,7 +4,7 @@ import { SigningKey } from "coredns-ts/dns";
 import type { Contender, Site } from "./scenario.ts";
 import { ORIGIN } from "./zone.ts";
 
-const COREDNS = fileURLToPath(new URL("../core/cli/coredns.js", import.meta.url));
+export const COREDNS = fileURLToPath(new URL("../core/cli/coredns.js", import.meta.url));
 const SCHEMES = { udp: "", tcp: "", dot: "tls://", doh: "https://" };
 
 /** Our server, with `errors`, `prometheus` and these lines, which may use {$UPSTREAM} and {$ZONE_FILE}. */

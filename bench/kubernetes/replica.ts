@@ -1,15 +1,14 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { DnsClient, Msg, Type } from "../../dns/index.ts";
 import { checkOutcome, parseOutcome } from "../dnsperf.ts";
 import { freePort } from "../ports.ts";
 import { cpuClock } from "../proc.ts";
 import { Program, run } from "../program.ts";
+import { COREDNS } from "../servers.ts";
 import type { FakeApi } from "./fake-api.ts";
 
-const COREDNS = fileURLToPath(new URL("../../core/cli/coredns.js", import.meta.url));
 const PATIENCE_MS = 120_000;
 
 export interface Bench {
