@@ -5,7 +5,7 @@ import { addressRecord } from "../pkg/service-records.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Config } from "./config.ts";
 import { Directory, type Style } from "./directory.ts";
-import { endpointName, labelsBelow, undashed } from "./names.ts";
+import { endpointName, labelsBelow, serviceKeyOf, undashed } from "./names.ts";
 import type { Self } from "./self.ts";
 import { NONE } from "./store/rows.ts";
 import type { Versions } from "./versions.ts";
@@ -60,6 +60,14 @@ export class ClusterBackend implements ServiceBackend {
     if (kind === "svc") return this.directoryOf(zone).find(ctx, labels, joinName("svc", zone), type);
     if (kind === "pod") return this.pod(ctx, labels);
     return kind === "dns" && labels.length === 1 && labels[0] === "ns" ? this.nameServers(zone, ctx) : undefined;
+  }
+
+  /** Whether a name is that of a headless service, or lies below it. */
+  isOfHeadless(name: string, zone: string): boolean {
+    const { own, imported } = this.cluster.store;
+    const { services } = this.config.multicluster.has(zone) ? imported : own;
+    const key = serviceKeyOf(name, zone);
+    return key !== undefined && services.rows.get(key)?.kind === "headless";
   }
 
   /** The services that this server stands behind, or else the server itself as `ns.dns`. */

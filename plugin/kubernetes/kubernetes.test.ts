@@ -112,6 +112,24 @@ test("SRV records come with addresses, and denials with the TTL", async () => {
   expect(String((await server.ask(`no.${SVC}`)).authorities)).toMatch(/^cluster.local. 30 IN SOA ns.dns.* 86400 30$/);
 });
 
+test("a headless service's reply is the same the second time, and ends with its namespace", async () => {
+  const { api, server } = await cluster(OBJECTS);
+  const ask = async () => String(await server.ask(`db.${SVC}`, "SRV", { id: 1, edns: { do: true } }));
+  expect(await ask()).toBe(await ask());
+  api.delete(namespace("prod"));
+  await eventually(server, `db.${SVC}`, "SRV").toBe("NXDOMAIN");
+});
+
+test("what a headless service with no endpoints passes on is asked each time", async () => {
+  let count = 0;
+  const counting = answering((r) => ({ answers: [`${r.name} 60 IN A 192.0.2.${++count}`] }));
+  const { server } = await cluster(OBJECTS, "fallthrough", "backend", { backend: counting });
+  expect([await short(server, `empty.${SVC}`), await short(server, `empty.${SVC}`)]).toEqual([
+    "192.0.2.1",
+    "192.0.2.2",
+  ]);
+});
+
 test("the name server is the service that this server stands behind", async () => {
   const { server } = await cluster([...OBJECTS, slice("prod/idle", [endpoint("127.0.0.1")])], "", "bind 127.0.0.1");
   expect(await short(server, "cluster.local", "NS")).toBe(`idle.${SVC}`);
@@ -170,6 +188,8 @@ const renamed = slice("prod/db", [endpoint("10.1.0.1", { hostname: "new" })]);
 test.each([
   [`web.${SVC}`, "A", service("prod/web", { clusterIP: "10.96.0.9" }), "10.96.0.9"],
   [`in.${SVC}`, "A", service("prod/web", { clusterIP: "10.96.0.9" }), `10.96.0.9, web.${SVC}`],
+  [`db.${SVC}`, "A", slice("prod/db", [endpoint("10.1.0.9")]), "10.1.0.2, 10.1.0.9"],
+  [`db.${SVC}`, "A", service("prod/db", { clusterIP: "10.96.0.9" }), "10.96.0.9"],
   [`new.${SVC}`, "A", service("prod/new", { clusterIP: "10.96.0.9" }), "10.96.0.9"],
   ["web.gone.svc.cluster.local", "A", namespace("gone"), "10.96.2.5"],
   [reverseName("10.96.2.5"), "PTR", namespace("gone"), "web.gone.svc.cluster.local."],

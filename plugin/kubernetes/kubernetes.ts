@@ -9,11 +9,14 @@ import type {
   Locator,
   MetadataProvider,
   Request,
+  ResponseWriter,
+  Result,
 } from "coredns-ts";
-import { joinName } from "coredns-ts/dns";
+import { Class, joinName, type Msg, Opcode, Type } from "coredns-ts/dns";
 import { ClusterHandler } from "../pkg/cluster-handler.ts";
 import type { ClusterBackend } from "./backend.ts";
 import type { Config } from "./config.ts";
+import { KeptReplies } from "./kept-replies.ts";
 import { describeClient, describeName } from "./metadata.ts";
 import type { Self } from "./self.ts";
 import type { PodRow } from "./store/rows.ts";
@@ -32,12 +35,28 @@ export interface Parts {
 
 /** Answers for a cluster's zones, and tells other plugins what it knows of the cluster. */
 export class Kubernetes extends ClusterHandler implements MetadataProvider, AutoPather, ExternalSource, Locator {
+  private readonly kept: KeptReplies;
+  private readonly maker: Handler = { name: "kubernetes", serveDNS: (ctx, w, r) => super.serveDNS(ctx, w, r) };
+
   constructor(
     next: Handler | undefined,
     private readonly parts: Parts,
   ) {
     const { config, backend, source } = parts;
     super("kubernetes", next, backend, { zones: config.zones, fallthrough: config.fallthrough, source });
+    this.kept = new KeptReplies(config.ttl);
+  }
+
+  override serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
+    const { backend } = this.parts;
+    const isPlain = r.opcode === Opcode.QUERY && r.qclass === Class.IN && !r.isTransfer;
+    const zone = isPlain ? this.options.zones.match(r.name) : undefined;
+    if (zone === undefined || !backend.isOfHeadless(r.name, zone)) return super.serveDNS(ctx, w, r);
+    const served = this.kept.serve(ctx, w, r);
+    if (served) return served;
+    // A name that does not exist may fall through, and another plugin's reply is not ours to keep.
+    const exists = backend.services(r.name, zone, Type.A, ctx) !== undefined;
+    return exists ? this.kept.make(this.maker, ctx, w, r) : super.serveDNS(ctx, w, r);
   }
 
   provideMetadata(ctx: Context, state: Request): void {

@@ -26,6 +26,13 @@ export function labelsBelow(name: string, zone: string): string[] {
   return relative.includes("\\") ? splitLabels(relative) : relative.slice(0, -1).split(".");
 }
 
+/** `SERVICE.NAMESPACE` of a name below `svc.ZONE`. */
+export function serviceKeyOf(name: string, zone: string): string | undefined {
+  const end = name.length - (zone === "." ? 0 : zone.length) - ".svc.".length;
+  if (end < 0 || !name.startsWith(".svc.", end)) return undefined;
+  return name.slice(name.lastIndexOf(".", name.lastIndexOf(".", end - 1) - 1) + 1, end);
+}
+
 /** Reads all labels but the last two, which are the service and its namespace. Undefined if they mean nothing. */
 export function choiceOf(labels: readonly string[], grammar: Grammar): Choice | undefined {
   const count = labels.length - 2;
