@@ -95,6 +95,8 @@ export interface ServerControl {
   enableDebug(): void;
   /** Asks for this many worker processes. */
   useWorkers(count: number): void;
+  /** How many the Corefile asks for, under `-validate` too. Known from `onLinked` on. */
+  workers(): number;
   /** Adds keys for signed queries, on every listener. */
   addVerifier(verifier: Verifier): void;
   /** Hears of each well-formed query that entered no chain, and of the rcode that it got. */

@@ -99,6 +99,7 @@ export class Configuration {
       fail: (error) => host.fail(error),
       enableDebug: () => (this.isDebug = true),
       useWorkers: (count) => (this.workers = Math.max(this.workers, count)),
+      workers: () => this.workers,
       addVerifier: (verifier) => this.verifiers.push(verifier),
       onTurnedAway: (listener) => this.turnedAway.push(listener),
     };
