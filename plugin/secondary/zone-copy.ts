@@ -2,7 +2,7 @@ import { open, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { decodeText } from "coredns-ts/dns";
 import { replaceFile } from "../pkg/replace-file.ts";
-import { loadZone, type Zone } from "../pkg/zone/index.ts";
+import { loadZone, type Zone, zoneLine } from "../pkg/zone/index.ts";
 
 const FORMAT = "1";
 const HEAD = /^; coredns-ts secondary format=(\d+) refreshed=(\S+)\n/;
@@ -18,8 +18,7 @@ function head(refreshedAt: number): string {
 function* chunksOf(zone: Zone, refreshedAt: number): Generator<string> {
   let chunk = `${head(refreshedAt)}${zone.soa}\n`;
   for (const record of zone.records()) {
-    // A line that starts with $ is a directive.
-    chunk += `${record.name.startsWith("$") ? "\\" : ""}${record}\n`;
+    chunk += zoneLine(record);
     if (chunk.length < CHUNK_SIZE) continue;
     yield chunk;
     chunk = "";

@@ -4,7 +4,7 @@ import { compareWireNames, hashLabel, Labels } from "./names.ts";
 import { NO_RRSETS, type Node } from "./node.ts";
 import { Overlay } from "./overlay.ts";
 import { STEPS, type Work } from "./slices.ts";
-import { CHAIN_TYPES, type Chains, type ChainType, Table } from "./table.ts";
+import { CHAIN_TYPES, type Chains, type ChainType, sorted, Table } from "./table.ts";
 
 // Scratch space, used only within one call.
 const labels = new Labels();
@@ -23,6 +23,10 @@ function rank(count: number, nodeAt: (index: number) => Node, name: Uint8Array, 
 
 function compareNodes(a: Node, b: Node): number {
   return compareWireNames(a.name, a.nameAt, b.name, b.nameAt);
+}
+
+function* ownersOf(nodes: readonly Node[], order: Uint32Array): Generator<string> {
+  for (const index of order) yield nodes[index].owner;
 }
 
 /** The names of one version of a zone: a table, seen through an overlay of changes. It never changes. */
@@ -68,6 +72,14 @@ export class Contents {
     for (const node of this.overlay.nodes()) {
       if (node.exists && table.entryOf(node.hash, node.name, node.nameAt) === NOWHERE) yield node;
     }
+  }
+
+  /** Every name, in canonical order. */
+  *ordered(): Work<Iterable<string>> {
+    const nodes: Node[] = [];
+    for (const node of this.nodes()) if (nodes.push(node) % STEPS === 0) yield;
+    const indexes = new Uint32Array(nodes.length).map((_, index) => index);
+    return ownersOf(nodes, yield* sorted(indexes, (a, b) => compareNodes(nodes[a], nodes[b])));
   }
 
   /** The last owner in a chain that `accepts` takes and that is not after the name. The chain is a ring. */

@@ -6,9 +6,9 @@ import { COVERED_AT, END_MARK, NO_RRSETS, RECORD_HEAD, SET_HEAD, SIZE_AT, TTL_AT
 const MAX_RECORDS = 0xffff;
 /** Up to this many records, comparing each with each is cheaper than a set of keys. */
 const FEW = 16;
-const SINGLETONS: readonly number[] = [Type.SOA, Type.CNAME, Type.DNAME];
+export const SINGLETONS: readonly number[] = [Type.SOA, Type.CNAME, Type.DNAME];
 /** RFC 2181, section 10.1, and RFC 4035, section 2.5. */
-const BESIDE_CNAME: readonly number[] = [Type.CNAME, Type.RRSIG, Type.NSEC, Type.KEY, Type.SIG, Type.NXT];
+export const BESIDE_CNAME: readonly number[] = [Type.CNAME, Type.RRSIG, Type.NSEC, Type.KEY, Type.SIG, Type.NXT];
 
 /** A record whose RDATA lies in someone else's buffer. */
 class DraftRecord {

@@ -2,10 +2,12 @@
 // stores, and a `ZoneHandler` answers from them.
 export { buildZone, ZoneBuilder } from "./builder.ts";
 export type { ZoneChange } from "./change.ts";
+export { BESIDE_CNAME, rdataKey, SINGLETONS } from "./draft.ts";
 export { ZoneError } from "./error.ts";
 export { ZoneHandler } from "./handler.ts";
-export { isLaterSerial, serialOf } from "./journal.ts";
-export { loadZone } from "./load.ts";
+export { serialOf, withSerial } from "./journal.ts";
+export { loadZone, zoneLine } from "./load.ts";
+export { inSlices, type Work } from "./slices.ts";
 export { ZoneStore } from "./store.ts";
 export type { Zone } from "./zone.ts";
 export type { ZoneFile } from "./zone-file.ts";

@@ -1,5 +1,5 @@
 import type { ZoneDifference } from "coredns-ts";
-import type { RR } from "coredns-ts/dns";
+import { isNewerSerial, RR } from "coredns-ts/dns";
 
 const MAX_STEPS = 1000;
 export const MAX_JOURNAL_BYTES = 16 * 2 ** 20;
@@ -14,9 +14,10 @@ export function serialOf(soa: RR): number {
   return soa.as("SOA")?.serial ?? 0;
 }
 
-/** Whether a serial is later than another. Serials wrap around (RFC 1982). */
-export function isLaterSerial(serial: number, than: number): boolean {
-  return ((serial - than) | 0) > 0;
+export function withSerial(soa: RR, serial: number): RR {
+  const data = soa.as("SOA");
+  if (!data) throw new TypeError(`${soa} is no SOA record`);
+  return RR.from({ type: "SOA", name: soa.name, ttl: soa.ttl, data: { ...data, serial } });
 }
 
 interface Step {
@@ -37,7 +38,7 @@ export class Journal {
     const { from, deleted, to, added } = difference;
     const serial = serialOf(from);
     // Unless the serial rises, it no longer tells which records a secondary has.
-    if (!isLaterSerial(serialOf(to), serial)) return new Journal();
+    if (!isNewerSerial(serialOf(to), serial)) return new Journal();
     const step = { serial, weight: weightOf([from, to]) + weightOf(deleted) + weightOf(added), difference };
     const steps = [...this.steps, step];
     let weight = this.weight + step.weight;

@@ -1,4 +1,4 @@
-import { readZoneFile, type ZoneRecord } from "coredns-ts/dns";
+import { type RR, readZoneFile, type ZoneRecord } from "coredns-ts/dns";
 import { ZoneBuilder } from "./builder.ts";
 import { inSlices, SLICE_MS, type Work } from "./slices.ts";
 import type { Zone } from "./zone.ts";
@@ -33,4 +33,9 @@ export async function loadZone(path: string, origin: string, options: LoadOption
   const zone = await builder.finish(options.signal);
   if (builder.warning) options.onWarning?.(builder.warning);
   return zone;
+}
+
+/** A record as a line of a zone file, where one that starts with $ would be a directive. */
+export function zoneLine(record: RR): string {
+  return `${record.name.startsWith("$") ? "\\" : ""}${record}\n`;
 }

@@ -109,7 +109,7 @@ export class Table {
 }
 
 /** A merge sort that can pause. Signers write zones in order, and such a list costs one comparison for each item. */
-function* sorted(items: Uint32Array, compare: (a: number, b: number) => number): Work<Uint32Array> {
+export function* sorted(items: Uint32Array, compare: (a: number, b: number) => number): Work<Uint32Array> {
   const { length } = items;
   const spare = new Uint32Array(length);
   let steps = 0;

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Logger, messageOf } from "coredns-ts";
-import { isLaterSerial } from "./journal.ts";
+import { isNewerSerial } from "coredns-ts/dns";
 import { loadZone } from "./load.ts";
 import { ZoneStore } from "./store.ts";
 import type { Zone } from "./zone.ts";
@@ -157,7 +157,7 @@ export class ZoneFile {
     this.isInStep = true;
     if (zone === before) return;
     this.store.set(zone);
-    if (before && isLaterSerial(before.serial, zone.serial)) {
+    if (before && isNewerSerial(before.serial, zone.serial)) {
       this.around.log.warning(
         `the serial of ${this.origin} fell from ${before.serial}, so secondaries will not follow`,
       );

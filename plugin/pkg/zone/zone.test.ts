@@ -1,8 +1,8 @@
-import { compareNames, encodeName, isSubdomain, parseZone, RR, Type } from "coredns-ts/dns";
+import { compareNames, encodeName, isNewerSerial, isSubdomain, parseZone, RR, Type } from "coredns-ts/dns";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Contents } from "./contents.ts";
-import { buildZone, isLaterSerial, ZoneBuilder, ZoneStore } from "./index.ts";
+import { buildZone, ZoneBuilder, ZoneStore } from "./index.ts";
 import { Overlay } from "./overlay.ts";
 import { atOnce } from "./slices.ts";
 
@@ -65,7 +65,7 @@ test("bounds the journal, and forgets it when the serial does not rise", () => {
   for (let serial = 2; serial <= 1002; serial++) zone = zone.apply({ to: soa(serial) });
   expect([1, 2, 1002].map((serial) => zone.differencesSince(serial)?.length)).toEqual([undefined, 1000, 0]);
   expect(zone.apply({ added: hosts(1) }).differencesSince(1001)).toBeUndefined();
-  expect([isLaterSerial(1, 0xffffffff), isLaterSerial(0xffffffff, 1)]).toEqual([true, false]);
+  expect([isNewerSerial(1, 0xffffffff), isNewerSerial(0xffffffff, 1)]).toEqual([true, false]);
 });
 
 const NAMES = ["a", "b", "a.a", "b.a", "a.b.a", "*.b", "z.z.z"].map((name) => `${name}.${ORIGIN}`);

@@ -39,6 +39,11 @@ export class Zone implements ZoneSnapshot {
     }
   }
 
+  /** Every name, empty non-terminals too, in canonical order. They are sorted in slices. */
+  namesInOrder(signal?: AbortSignal): Promise<Iterable<string>> {
+    return inSlices(this.contents.ordered(), signal);
+  }
+
   differencesSince(serial: number): readonly ZoneDifference[] | undefined {
     return serial === this.serial ? [] : this.journal.since(serial);
   }
