@@ -1,0 +1,30 @@
+import { type Context, type Handler, REFUSED, type ResponseWriter, type Result, SUCCESS } from "coredns-ts";
+import { Class, type Msg, Opcode, Rcode, Type } from "coredns-ts/dns";
+import { ZoneHandler, type ZoneSet } from "../pkg/zone/index.ts";
+import type { Primary } from "./primary.ts";
+
+function reply(w: ResponseWriter, r: Msg, rcode: number): Result {
+  w.writeMsg(r.reply({ rcode }));
+  return SUCCESS;
+}
+
+/** Serves zones, and takes updates to them (RFC 2136). */
+export class DynUpdate extends ZoneHandler {
+  constructor(
+    next: Handler | undefined,
+    zones: ZoneSet,
+    private readonly primaries: ReadonlyMap<string, Primary>,
+  ) {
+    super("dynupdate", next, zones);
+  }
+
+  override serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
+    if (r.opcode !== Opcode.UPDATE) return super.serveDNS(ctx, w, r);
+    if (r.qtype !== Type.SOA) return reply(w, r, Rcode.FORMERR);
+    const primary = r.qclass === Class.IN ? this.primaries.get(r.name) : undefined;
+    // It is not passed on: a plugin that takes it for a query would seem to acknowledge it.
+    if (!primary) return reply(w, r, Rcode.NOTAUTH);
+    if (ctx.keyName === undefined) return REFUSED;
+    return primary.update(r, ctx.keyName).then((rcode) => reply(w, r, rcode));
+  }
+}

@@ -1,0 +1,105 @@
+import { type FileHandle, open, rename, rm } from "node:fs/promises";
+import { syncFolderOf } from "../pkg/durable-file.ts";
+import type { Zone } from "../pkg/zone/index.ts";
+import { type Extent, snapshotOf } from "./format.ts";
+
+const PERMISSIONS = 0o777;
+const NEW_MODE = 0o600;
+
+function draftOf(path: string): string {
+  return `${path}.tmp`;
+}
+
+/** A database's open file. Calls must take turns. */
+export class LogFile implements Extent {
+  snapshotSize = 0;
+  size = 0;
+  /** Whether bytes may lie beyond `size`, or the file's name may not be on disk yet. */
+  private isUnsettled = true;
+
+  private constructor(
+    private readonly path: string,
+    private readonly handle: FileHandle,
+  ) {}
+
+  static async open(path: string, { snapshotSize, size }: Extent): Promise<LogFile> {
+    await rm(draftOf(path), { force: true });
+    return Object.assign(new LogFile(path, await open(path, "r+")), { snapshotSize, size });
+  }
+
+  /** A new file with a snapshot of the zone, beside `path`. It must be published or discarded. */
+  static async draft(path: string, zone: Zone, signal: AbortSignal, like?: LogFile): Promise<LogFile> {
+    await rm(draftOf(path), { force: true });
+    const file = new LogFile(path, await open(draftOf(path), "wx", NEW_MODE));
+    try {
+      if (like) await file.handle.chmod((await like.handle.stat()).mode & PERMISSIONS);
+      for (const piece of snapshotOf(zone)) {
+        signal.throwIfAborted();
+        await file.write(piece);
+        file.size += piece.length;
+      }
+      await file.handle.sync();
+      file.snapshotSize = file.size;
+      return file;
+    } catch (error) {
+      await file.discard();
+      throw error;
+    }
+  }
+
+  /** Adds entries to a draft and gives it the database's name. If this fails, the draft is gone and the rest stays. */
+  async publish(entries: readonly Buffer[]): Promise<void> {
+    try {
+      const tail = Buffer.concat(entries);
+      await this.write(tail);
+      this.size += tail.length;
+      await this.handle.sync();
+      await rename(draftOf(this.path), this.path);
+    } catch (error) {
+      await this.discard();
+      throw error;
+    }
+    await this.trySettling();
+  }
+
+  /** Resolves when the entry is on disk. If it rejects, the file is as it was. */
+  async append(entry: Buffer): Promise<void> {
+    if (this.isUnsettled) await this.settle();
+    try {
+      await this.write(entry);
+      await this.handle.datasync();
+      if ((await this.handle.stat()).nlink === 0) throw new Error("the file was removed or replaced while in use");
+      this.size += entry.length;
+    } catch (error) {
+      this.isUnsettled = true;
+      await this.trySettling();
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.handle.close();
+  }
+
+  private async discard(): Promise<void> {
+    await this.close().finally(() => rm(draftOf(this.path), { force: true }));
+  }
+
+  private async write(bytes: Buffer): Promise<void> {
+    for (let done = 0; done < bytes.length; ) {
+      done += (await this.handle.write(bytes, done, bytes.length - done, this.size + done)).bytesWritten;
+    }
+  }
+
+  private async settle(): Promise<void> {
+    await this.handle.truncate(this.size);
+    await this.handle.sync();
+    await syncFolderOf(this.path);
+    this.isUnsettled = false;
+  }
+
+  /** If it fails, the next `append` tries again, and reports the cause. */
+  private trySettling(): Promise<void> {
+    return this.settle().catch(() => {});
+  }
+}
