@@ -44,6 +44,11 @@ export function noSuchType(name: string, type: number, apex: string, ttl: number
   return nsec(name, successorName(name, apex), [...types, ...ALWAYS], ttl);
 }
 
+/** A name with a CNAME has no other data (RFC 4035, section 2.5). */
+export function onlyAnAlias(name: string, apex: string, ttl: number): RR {
+  return nsec(name, successorName(name, apex), [Type.CNAME, ...ALWAYS], ttl);
+}
+
 /** Section 3.4. */
 export function unsignedDelegation(cut: string, apex: string, ttl: number): RR {
   return nsec(cut, successorName(cut, apex, { skipChildren: true }), [Type.NS, ...ALWAYS], ttl);

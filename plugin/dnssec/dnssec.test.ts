@@ -98,6 +98,13 @@ test.each([
   expect([reply.rcode, String(proofOf(reply))]).toEqual([Rcode.NOERROR, proof]);
 });
 
+test.each(["alias", "dangling", "away"])("answers a query for the NSEC of the alias %s with its own", async (label) => {
+  const name = `${label}.example.org.`;
+  const reply = await (await signing()).ask(name, "NSEC", DO);
+  expect([reply.rcode, ...shapes(reply)]).toEqual([Rcode.NOERROR, "NSEC+", "", ""]);
+  expect(String(reply.answers[0])).toBe(`${name} 300 IN NSEC \\000.${name} CNAME RRSIG NSEC`);
+});
+
 test.each([
   ["www.example.org", "MX", ["A", "TXT", "HTTPS", "CAA"], ["MX", "CNAME", "NS", "SOA", "NXNAME"]],
   ["www.example.org", "DS", ["A"], ["DS", "NS"]],

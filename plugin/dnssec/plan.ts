@@ -1,6 +1,6 @@
 // What a reply needs in order to validate: which proof to add, and which zone signs each RRset.
 import { Class, isSubdomain, type Msg, Rcode, type RR, Type, typeCode } from "coredns-ts/dns";
-import { denialTtl, noSuchName, noSuchType, standInSoa, unsignedDelegation } from "./denial.ts";
+import { denialTtl, noSuchName, noSuchType, onlyAnAlias, standInSoa, unsignedDelegation } from "./denial.ts";
 import type { SignedZone, SignedZones } from "./keys.ts";
 
 export interface RRset {
@@ -54,9 +54,9 @@ export function lastName(reply: Msg, query: Msg): string {
 }
 
 export class Plan {
-  readonly answers: RRset[];
+  answers: RRset[];
   authorities: RRset[];
-  readonly additionals: RRset[];
+  additionals: RRset[];
   rcode: number;
   private readonly name: string;
   /** The names from which on the reply shows another zone's data. */
@@ -91,7 +91,9 @@ export class Plan {
     const isReferral = servers && (!zones.get(servers.owner) || (!reply.aa && reply.answerCount === 0));
 
     this.chooseSigners(isReferral ? servers : undefined);
-    if (isReferral) this.refer(servers);
+    const alias = this.answers.find(({ owner, type }) => owner === query.name && type === Type.CNAME);
+    if (query.qtype === Type.NSEC && alias?.zone) this.describe(alias, alias.zone);
+    else if (isReferral) this.refer(servers);
     else if (!isAnswered && (soa || reply.answerCount === 0 || this.rcode === Rcode.NXDOMAIN)) this.deny(soa);
   }
 
@@ -134,6 +136,14 @@ export class Plan {
   private parentOf(name: string): SignedZone | undefined {
     const zone = this.zones.above(name);
     return zone && this.cuts.some((cut) => isBelow(name, cut) && isBelow(cut, zone.apex)) ? undefined : zone;
+  }
+
+  /** An alias has an NSEC record of its own, so a query for that does not follow it (RFC 4034, section 4). */
+  private describe({ owner, records }: RRset, zone: SignedZone): void {
+    this.rcode = Rcode.NOERROR;
+    this.answers = [setOf(onlyAnAlias(owner, zone.apex, records[0].ttl), zone)];
+    this.authorities = [];
+    this.additionals = [];
   }
 
   /** A referral has the DS records, or the proof that there are none (RFC 4035, section 3.1.4). */
