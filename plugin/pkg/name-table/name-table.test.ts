@@ -26,7 +26,7 @@ test("joins a name's marks with the inherited ones of its ancestors", () => {
       let expected = 0;
       for (const [key, marks] of all) {
         table.mark(key, marks);
-        expected |= key === wanted ? marks : wanted.endsWith(`.${key}`) ? marks & mask : 0;
+        expected |= key === wanted ? marks & ~mask : wanted.endsWith(`.${key}`) ? marks & mask : 0;
       }
       atOnce(table.index());
       expect(table.marksOf(wanted, mask)).toBe(expected);

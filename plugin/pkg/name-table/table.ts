@@ -83,7 +83,7 @@ export class NameTable {
     return values;
   }
 
-  /** The marks of a name, and those marks of its ancestors that are among `inherited`. */
+  /** The marks that hold for a name: those among `inherited` from its ancestors alone, and the others from itself. */
   marksOf(name: string, inherited: number): number {
     let marks = 0;
     for (let i = name.length - 1, hash = this.seed; i >= 0; i--) {
@@ -92,7 +92,7 @@ export class NameTable {
       const entry = this.slots[this.slotOf(hash, name, i)];
       if (entry === NOWHERE) continue;
       const found = this.arena.chunkOf(entry)[offsetOf(entry) + MARKS];
-      if (i === 0) marks |= found;
+      if (i === 0) marks |= found & ~inherited;
       // The dot may be an escaped one, inside a label.
       else if (isSubdomain(name, name.slice(i))) marks |= found & inherited;
     }
