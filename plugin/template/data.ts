@@ -41,6 +41,11 @@ function mapOf(entries: Iterable<readonly [string, unknown]>): Value {
   return new Map(Array.from(entries, ([name, value]) => [name, imported(value)]));
 }
 
+/** A match's groups, by number and by name. */
+export function groupsOf({ groups, named }: RegexpMatch): Map<string, string> {
+  return new Map([...Object.entries(groups), ...Object.entries(named)]);
+}
+
 const QUESTION = fields({
   Name: ({ ctx, r }) => {
     // A cache does not tell spellings apart.
@@ -74,7 +79,7 @@ const ROOT = fields({
   Type: ({ type }) => typeName(type),
   Regex: ({ pattern }) => imported(pattern),
   Match: ({ match }) => imported(match.groups),
-  Group: ({ match }) => mapOf([...Object.entries(match.groups), ...Object.entries(match.named)]),
+  Group: ({ match }) => mapOf(groupsOf(match)),
   Var: ({ variables }) => mapOf(variables),
   Remote: ({ w }) => foreign(w.client.ip),
   Question: (subject) => structOf(QUESTION, subject),

@@ -2,6 +2,7 @@ import { type Directive, Fallthrough, type Logger, messageOf } from "coredns-ts"
 import { type EdnsOption, extendedError, Rcode, Zones } from "coredns-ts/dns";
 import { Regexp } from "../pkg/regexp.ts";
 import { FIELD_NAMES } from "./data.ts";
+import { Expressions } from "./expressions.ts";
 import { recordOf } from "./record.ts";
 import { evaluate } from "./text/evaluator.ts";
 import { parse } from "./text/parser.ts";
@@ -22,6 +23,7 @@ export class Rule {
   readonly zones: Zones;
   readonly patterns: Regexp[] = [];
   readonly records: RecordTemplate[] = [];
+  readonly expressions = new Expressions();
   readonly fallthrough = new Fallthrough();
   rcode: number = Rcode.NOERROR;
   extendedError: EdnsOption | undefined;
@@ -34,6 +36,8 @@ export class Rule {
       this.records.push(...o.many(() => readRecord(o, section)));
     directive.options({
       match: (o) => this.patterns.push(...o.many(() => Regexp.read(o))),
+      var: (o) => this.expressions.readVariable(o),
+      expr: (o) => this.expressions.readCondition(o),
       answer: records("answer"),
       authority: records("authority"),
       additional: records("additional"),

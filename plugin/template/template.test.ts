@@ -66,7 +66,29 @@ test.each([
 test.each([
   ['answer "{{ .Nmae }} A 192.0.2.1"', /:4: plugin\/template: bad answer: unknown field "Nmae".*character 4/],
   ["answer a 60 A 192.0.2.1", /put the whole record in quotes/],
+  ["var len 1", /the name "len" is taken/],
+  ["expr later == 1\nvar later 1", /unknown name "later"/],
   ["match (", /expected a regular expression/],
 ])("refuses %s", async (options, message) => {
   await expect(template("IN A", options)).rejects.toThrow(message);
+});
+
+const DEVICE = `match ^(?P<ip>[0-9-]+)[.]
+var ip replace(group('ip'), '-', '.')
+var width len(group(1))
+expr "any(['10.0.0.0/8', '192.168.0.0/16'], incidr(ip, #))"
+answer "{{ .Name }} {{ .Var.width }} A {{ .Var.ip }}"
+fallthrough`;
+
+test.each([
+  ["192-168-0-1.test.", "11 IN A 192.168.0.1"],
+  ["198-51-100-1.test.", "60 IN A 192.0.2.99"],
+  ["10-1.test.", "60 IN A 192.0.2.99"],
+])("with variables and a condition, %s gives %s", async (name, record) => {
+  expect(lines((await (await template("IN A", DEVICE)).ask(name)).answers)).toEqual([`${name} ${record}`]);
+});
+
+test("what an expression reads of one message is not cached for the next", async () => {
+  const server = await template("IN TXT", 'var n id()\nanswer "{{ .Name }} 60 TXT {{ .Var.n }}"');
+  for (const id of [1, 2]) expect((await server.ask("a", "TXT", { id })).answers[0].dataText).toBe(`"${id}"`);
 });

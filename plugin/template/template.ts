@@ -63,7 +63,7 @@ export class Template implements Handler {
       ctx.dependOn(this.source.version);
       try {
         const subject = subjectOf(rule, zone, ctx, w, r);
-        if (subject) return this.answer(rule, subject);
+        if (subject && rule.expressions.admit(subject)) return this.answer(rule, subject);
       } catch (error) {
         return failure(this.name, error);
       }

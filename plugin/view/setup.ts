@@ -1,6 +1,5 @@
 import { type Controller, implementing, type MetadataCollector, type Place } from "coredns-ts";
-import type { Condition } from "./compiler.ts";
-import { readExpression } from "./expression.ts";
+import { type Condition, readExpression } from "../pkg/expression/index.ts";
 import { ConditionalView, ViewLabel } from "./view.ts";
 
 export function setup(c: Controller): void {

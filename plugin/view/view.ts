@@ -10,8 +10,7 @@ import {
   type View,
 } from "coredns-ts";
 import type { Msg } from "coredns-ts/dns";
-import type { Condition } from "./compiler.ts";
-import type { Query } from "./library.ts";
+import type { Condition, Query } from "../pkg/expression/index.ts";
 
 /** A query that has not entered the block's chain, so that its metadata is collected only when it is asked for. */
 class Candidate implements Query {

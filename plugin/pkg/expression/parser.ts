@@ -59,6 +59,7 @@ const PRECEDENCE = [
 ];
 const NUMBER = /0x[\da-f]+|(?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?/iy;
 const RAW_STRING = /`[^`]*`/y;
+const ITEM = /#/y;
 const NOT = /not\b/y;
 /** These keep parsing, checking and running well within the stack. */
 const MAX_NESTING = 100;
@@ -104,6 +105,7 @@ class Parser extends Jsep {
     return this.nested(() => {
       const raw = this.accept(RAW_STRING);
       if (raw !== undefined) return { type: "Literal", value: raw.slice(1, -1) } as Node;
+      if (this.accept(ITEM) !== undefined) return { type: "Identifier", name: "#" } as Node;
       if (this.accept(NOT) === undefined) return super.gobbleToken();
       const argument = this.gobbleToken() || this.throwError('expected a value after "not"');
       return { type: "UnaryExpression", operator: "not", argument } as Node;

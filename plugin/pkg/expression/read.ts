@@ -1,14 +1,23 @@
 import { ConfigError, type Directive } from "coredns-ts";
-import { type Condition, compile } from "./compiler.ts";
+import { type Condition, compile, compileValue, type Scope, type Term } from "./compiler.ts";
 import { ExpressionError } from "./parser.ts";
 
 /** The option's arguments as one expression. A mistake is an error at its place in the Corefile. */
-export function readExpression(option: Directive): Condition {
+export function readExpression(option: Directive, scope?: Scope): Condition {
+  return read(option, (text) => compile(text, scope));
+}
+
+/** The same for an expression that need not be a condition. */
+export function readValue(option: Directive, scope: Scope): Term {
+  return read(option, (text) => compileValue(text, scope));
+}
+
+function read<T>(option: Directive, compileText: (text: string) => T): T {
   const words = Array.from({ length: option.remaining }, (_, i) => option.peek(i));
   try {
-    const condition = compile(words.join(" "));
+    const compiled = compileText(words.join(" "));
     option.rest();
-    return condition;
+    return compiled;
   } catch (error) {
     throw error instanceof ExpressionError ? located(error, option) : error;
   }

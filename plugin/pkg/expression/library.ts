@@ -1,12 +1,17 @@
 // The functions and operators of expressions, with their types.
 import type { Request } from "coredns-ts";
 import { Network, peerBytes } from "coredns-ts/dns";
-import { Regexp } from "../pkg/regexp.ts";
+import { Regexp } from "../regexp.ts";
 
 /** What an expression is asked about. */
 export interface Query {
   readonly state: Request;
   metadata(label: string): string;
+  /** Told when the expression reads something by which a cache does not tell queries apart. */
+  markPrivate?(): void;
+  /** The values of the names in the expression's `Scope`, and of the groups of a pattern that has matched. */
+  readonly variables?: ReadonlyMap<string, unknown>;
+  readonly groups?: ReadonlyMap<string, string>;
 }
 
 interface Values {
@@ -38,7 +43,7 @@ export class BadValue extends Error {
   override readonly name = "BadValue";
 }
 
-function define<const Takes extends readonly Type[], Gives extends Type>(
+export function define<const Takes extends readonly Type[], Gives extends Type>(
   takes: Takes,
   gives: Gives,
   apply: (...args: { -readonly [I in keyof Takes]: Values[Takes[I]] }) => Values[Gives],
@@ -71,6 +76,14 @@ function ofQuery<Gives extends Type>(gives: Gives, read: (state: Request) => Val
   return [define(["query"], gives, ({ state }) => read(state))];
 }
 
+function ofMessage<Gives extends Type>(gives: Gives, read: (state: Request) => Values[Gives]): Signature[] {
+  const marking = (query: Query): Values[Gives] => {
+    query.markPrivate?.();
+    return read(query.state);
+  };
+  return [define(["query"], gives, marking)];
+}
+
 function ofStrings<Gives extends Type>(gives: Gives, apply: (a: string, b: string) => Values[Gives]): Signature[] {
   return [define(["string", "string"], gives, apply)];
 }
@@ -98,18 +111,18 @@ const ENDS_WITH = ofStrings("bool", (text, suffix) => text.endsWith(suffix));
 const NOT = [define(["bool"], "bool", (value) => !value)];
 
 export const FUNCTIONS: Table = table({
-  bufsize: ofQuery("number", (state) => state.size),
+  bufsize: ofMessage("number", (state) => state.size),
   class: ofQuery("string", (state) => state.class),
   client_ip: ofQuery("string", (state) => state.ip),
   do: ofQuery("bool", (state) => state.do),
-  id: ofQuery("number", (state) => state.req.id),
+  id: ofMessage("number", (state) => state.req.id),
   name: ofQuery("string", (state) => state.name),
   opcode: ofQuery("number", (state) => state.req.opcode),
   port: ofQuery("string", (state) => `${state.port}`),
-  proto: ofQuery("string", (state) => state.proto),
+  proto: ofMessage("string", (state) => state.proto),
   server_ip: ofQuery("string", (state) => state.localIP),
   server_port: ofQuery("string", (state) => `${state.localPort}`),
-  size: ofQuery("number", (state) => state.req.size),
+  size: ofMessage("number", (state) => state.req.size),
   type: ofQuery("string", (state) => state.type),
   metadata: [define(["query", "string"], "string", (query, label) => query.metadata(label))],
   incidr: [define(["address", "network"], "bool", (address, network) => network.contains(address))],
@@ -122,6 +135,10 @@ export const FUNCTIONS: Table = table({
   lower: [define(["string"], "string", (text) => text.toLowerCase())],
   upper: [define(["string"], "string", (text) => text.toUpperCase())],
   split: ofStrings("list of strings", (text, separator) => text.split(separator)),
+  replace: [define(["string", "string", "string"], "string", (text, old, fresh) => text.replaceAll(old, () => fresh))],
+  join: [define(["list of strings", "string"], "string", (list, separator) => list.join(separator))],
+  trimPrefix: ofStrings("string", (text, prefix) => (text.startsWith(prefix) ? text.slice(prefix.length) : text)),
+  trimSuffix: ofStrings("string", (text, end) => (text.endsWith(end) ? text.slice(0, text.length - end.length) : text)),
   hasPrefix: STARTS_WITH,
   hasSuffix: ENDS_WITH,
   int: [
