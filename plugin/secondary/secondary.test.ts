@@ -226,6 +226,16 @@ describe("a catalog", () => {
     expect(["a", "b"].map((label) => existsSync(join(folder, `${label}.example.org.zone`)))).toEqual([false, true]);
   });
 
+  test("is read in slices if it is large", async () => {
+    const others = Array.from({ length: 600 }, (_, i) => `${i}.zones PTR z${i}.example.net.`);
+    const source = await primary({ ...MEMBERS, "cat.": catalog("cat.", 1, ...others, "a.zones PTR a.example.org.") });
+    const server = await serve(corefile(source.address, "catalog example.org", "cat"));
+    await server.logged(/transferred a.example.org/);
+    const story = server.logs.filter((line) => /transferred cat|is ignored/.test(line));
+    expect([story[0], story.length]).toEqual([expect.stringContaining("transferred cat."), 601]);
+    expect(await answers(server, "www.a.example.org")).toEqual([www(1, "a.example.org.")]);
+  });
+
   test("takes a member from another only by coo", async () => {
     const entry = "1.zones PTR a.example.org.";
     const source = await primary({ ...MEMBERS, "old.": catalog("old.", 1, entry), "new.": catalog("new.", 1) });

@@ -43,8 +43,9 @@ export class ZoneSet {
   /** A name that does not exist goes to the next plugin if `fallthrough` says so. */
   add(store: ZoneStore, fallthrough?: Member["fallthrough"]): void {
     this.delete(store.origin);
-    this.members.set(store.origin, { store, fallthrough });
-    this.byName = undefined;
+    const member = { store, fallthrough };
+    this.members.set(store.origin, member);
+    this.byName?.set(store.origin, member);
     this.membership.changed();
     if (!this.isListening) return;
     this.listenTo(store);
