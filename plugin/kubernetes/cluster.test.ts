@@ -95,6 +95,15 @@ test("it serves what it knows while the API server is down, also across a reload
   expect(lists(api)).toHaveLength(1);
 });
 
+test.each(["{not json", "{}"])("after the unreadable event %s it lists again", async (line) => {
+  const { api, server } = await cluster(OBJECTS);
+  await watching(api);
+  for (const { response } of api.watches) response.write(`${line}\n`);
+  api.delete(a);
+  await eventually(server, named("a")).toBe("NXDOMAIN");
+  expect(lists(api)).toHaveLength(2);
+});
+
 test("a malformed object spoils no other", async () => {
   const { server } = await cluster([service("prod/bad", { type: "ExternalName", externalName: "a..b" }), ...OBJECTS]);
   await server.logged(/Leaving out bad.prod/);

@@ -13,7 +13,7 @@ export class Pieces {
 
   add(piece: Buffer): void {
     this.size += piece.length;
-    if (this.size > MAX_OBJECT_BYTES) throw new Error(`an object has more than ${MAX_OBJECT_BYTES >> 20} MiB`);
+    if (this.size > MAX_OBJECT_BYTES) throw new RangeError(`an object has more than ${MAX_OBJECT_BYTES >> 20} MiB`);
     if (piece.length > 0) this.pieces.push(piece);
   }
 

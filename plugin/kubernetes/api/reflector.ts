@@ -71,7 +71,9 @@ export class Reflector {
         if (signal.aborted) return;
         hasFailed = true;
         const code = error instanceof ApiError ? error.code : 0;
-        if (LOST_VERSION.includes(code) || error instanceof SyntaxError) this.version = undefined;
+        // An event that is malformed or too large would come again from the same version.
+        const isUnreadable = error instanceof SyntaxError || error instanceof RangeError;
+        if (LOST_VERSION.includes(code) || isUnreadable) this.version = undefined;
         const report = `Reading ${this.collection.path} from ${host} failed, and is tried again: ${messageOf(error)}`;
         if (code === GONE) this.log.info(report);
         else this.log.warning(report);
