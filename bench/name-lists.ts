@@ -4,9 +4,9 @@ import { appendFileSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
-import { CapturingWriter, type Context, type Controller, type Handler, SUCCESS } from "../core/index.ts";
-import { testServer } from "../core/testing/index.ts";
-import { Msg, Type } from "../dns/index.ts";
+import { CapturingWriter, type Context, type Controller, type Handler, SUCCESS } from "coredns-ts";
+import { Msg, Type } from "coredns-ts/dns";
+import { testServer } from "coredns-ts/testing";
 
 const QUERIES = 200_000;
 const BATCH = 10_000;
