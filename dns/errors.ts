@@ -17,6 +17,12 @@ export function quote(value: unknown): string {
   return JSON.stringify(value.length > MAX_QUOTED ? `${value.slice(0, MAX_QUOTED)}...` : value);
 }
 
+/** @internal Names what a web page puts in the place of a quote or a space. \x91 to \x94 are Windows-1252's quotes. */
+export function pastedCharacter(text: string): string | undefined {
+  if (/[‘’‚“”„\x91-\x94]/.test(text)) return "a curly quote";
+  return /[\u00a0\u2007\u202f]/.test(text) ? "a non-breaking space" : undefined;
+}
+
 /** @internal What was thrown, with `place` before its message if it is a `ParseError`. */
 export function placed(error: unknown, place: string): unknown {
   if (error instanceof ParseError) error.message = `${place}${error.message}`;

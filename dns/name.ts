@@ -2,7 +2,7 @@
 // The functions that compare names take them as `normalizeName` and `Msg.name` give them.
 import { domainToASCII, domainToUnicode } from "node:url";
 import { cloneBytes } from "./bytes.ts";
-import { ParseError, quote } from "./errors.ts";
+import { ParseError, pastedCharacter, quote } from "./errors.ts";
 import { MAX_NAME, readName, writeName } from "./wire-name.ts";
 
 const scratch = new Uint8Array(MAX_NAME);
@@ -26,6 +26,9 @@ export function fqdn(name: string): string {
 /** An international name in its `xn--` form (RFC 5891). ASCII labels stay as they are. */
 export function toASCII(name: string): string {
   if (!BEYOND_ASCII.test(name)) return name;
+  // Node would encode a curly quote like any letter, and give a name that nobody asks for.
+  const pasted = pastedCharacter(name);
+  if (pasted) throw new ParseError(`${quote(name)} has ${pasted}, which no domain name has`);
   return name.replace(LABELS, (label) => {
     if (!BEYOND_ASCII.test(label)) return label;
     // Node converts the host of a URL: it would stop at a "/", undo a "%41", and read a last label of digits as IPv4.

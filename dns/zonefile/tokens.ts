@@ -1,7 +1,7 @@
 // The words of one entry of a zone file (RFC 1035, section 5.1), read in place so that most make no string.
 import { copyBytes } from "../bytes.ts";
 import { classCode, typeCode } from "../codes.ts";
-import { ParseError, quote } from "../errors.ts";
+import { ParseError, pastedCharacter, quote } from "../errors.ts";
 import { fqdn, toASCII } from "../name.ts";
 import type { RdataWriter } from "../rdata/io.ts";
 import { MAX_LABEL, MAX_NAME, readName, writeName } from "../wire-name.ts";
@@ -53,9 +53,12 @@ export class Tokens {
       const byte = bytes[at];
       if (ENDS_WORD[byte] === 0) {
         starts[count] = at;
+        let bits = 0;
         for (; at < size && ENDS_WORD[bytes[at]] === 0; at++) {
+          bits |= bytes[at];
           if (bytes[at] === BACKSLASH && at + 1 < size && bytes[at + 1] !== LF) at++;
         }
+        if (bits > 0x7f) this.refusePasted(starts[count], at);
         ends[count++] = at;
       } else if (byte === LF) {
         at++;
@@ -78,11 +81,20 @@ export class Tokens {
 
   private afterQuotes(open: number): number {
     const { bytes } = this;
-    for (let at = open + 1; at < bytes.length && bytes[at] !== LF; at++) {
+    let at = open + 1;
+    for (; at < bytes.length && bytes[at] !== LF; at++) {
       if (bytes[at] === QUOTE) return at + 1;
       if (bytes[at] === BACKSLASH && bytes[at + 1] !== LF) at++;
     }
-    throw this.faultAt(open, "a quoted string is not closed on its line");
+    const pasted = pastedCharacter(bytes.toString("utf8", open, at));
+    throw this.faultAt(open, `a quoted string is not closed on its line${pasted ? `, which has ${pasted}` : ""}`);
+  }
+
+  /** Or else TXT “a b” would be served as two strings, with the quotes in them. */
+  private refusePasted(start: number, end: number): void {
+    const word = this.bytes.toString("utf8", start, end);
+    const pasted = pastedCharacter(word);
+    if (pasted) throw this.faultAt(start, `${quote(word)} has ${pasted}; write a plain one, or put the text in "..."`);
   }
 
   private faultAt(at: number, cause: string): ParseError {
