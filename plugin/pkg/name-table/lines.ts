@@ -50,5 +50,6 @@ export async function readLines(
     if (rest.length > MAX_LINE_BYTES) throw new Error(`line ${number + 1} is longer than ${MAX_LINE_BYTES} bytes`);
     await setImmediate();
   }
+  if (utf16?.decode()) throw new Error("it ends in the middle of a UTF-16 character");
   handOver(rest);
 }

@@ -6,6 +6,7 @@ import { readLines } from "./lines.ts";
 
 const MAX_REPORTED = 20;
 const MAX_QUOTED = 80;
+const CURLY_QUOTE = /[‘’‚“”„\x91-\x94]/;
 /** A small file can change twice within one tick of the file system's clock, and costs little to read again. */
 const ALWAYS_READ_BYTES = 2 ** 16;
 
@@ -24,7 +25,8 @@ export class BadLine {
   ) {}
 
   toString(): string {
-    return `${JSON.stringify(this.word.slice(0, MAX_QUOTED))} ${this.fault}`;
+    const cause = CURLY_QUOTE.test(this.word) ? " (it has a curly quote)" : "";
+    return `${JSON.stringify(this.word.slice(0, MAX_QUOTED))} ${this.fault}${cause}`;
   }
 }
 
@@ -63,7 +65,11 @@ export class NameList<T> {
         const { dev, ino, size, mtimeMs, ctimeMs } = await stat(this.source);
         const stamp = [dev, ino, size, mtimeMs, ctimeMs].join();
         if (stamp === this.stamp && size > ALWAYS_READ_BYTES) return;
-        this.replace(await this.build(createReadStream(this.source, { signal: this.closing.signal }), maxBytes));
+        const contents = await this.build(createReadStream(this.source, { signal: this.closing.signal }), maxBytes);
+        // What was written to while it was read may be half a list. The watch calls again when it holds still.
+        const after = await stat(this.source);
+        if (this.contents && after.ino === ino && (after.size !== size || after.mtimeMs !== mtimeMs)) return;
+        this.replace(contents);
         this.modified = mtimeMs / 1000;
         this.stamp = stamp;
       } catch (cause) {
