@@ -31,7 +31,9 @@ function unpackRecords(bytes: Buffer): RR[] {
   for (let at = 0; at < bytes.length; ) {
     const name = decodeName(bytes, at + 1);
     const fields = at + 1 + bytes[at];
-    at = fields + FIELDS_SIZE + bytes.readUInt16BE(fields + LENGTH_AT);
+    at = fields + FIELDS_SIZE;
+    if (at <= bytes.length) at += bytes.readUInt16BE(fields + LENGTH_AT);
+    if (at > bytes.length) throw new Error("a record is cut short");
     const rdata = bytes.subarray(fields + FIELDS_SIZE, at);
     records.push(new RR({ name, type: bytes.readUInt16BE(fields), ttl: bytes.readUInt32BE(fields + TTL_AT), rdata }));
   }
@@ -69,9 +71,11 @@ export function changeEntry({ to, deleted, added }: Change): Buffer {
 }
 
 function unpackChange(bytes: Buffer): Change {
-  const count = bytes.readUInt32BE();
   // A copy, so that a record which the zone keeps does not keep the whole file in memory.
   const [to, ...records] = unpackRecords(Buffer.from(bytes.subarray(COUNT_SIZE)));
+  if (!to) throw new Error("a change has no SOA record");
+  const count = bytes.readUInt32BE();
+  if (count > records.length) throw new Error("a change has fewer records than it counts");
   return { to, deleted: records.slice(0, count), added: records.slice(count) };
 }
 
