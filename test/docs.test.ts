@@ -1,10 +1,7 @@
-import { cpSync, existsSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { SigningKey } from "coredns-ts/dns";
 import { expect, test } from "vitest";
-import { certificates } from "./support/certificates.ts";
-import { folderWith } from "./support/folder.ts";
-import { mmdb } from "./support/mmdb.ts";
+import { exampleFolder } from "./support/example-folder.ts";
 import { filesIn, ROOT, read } from "./support/repository.ts";
 import { run } from "./support/tools.ts";
 
@@ -22,31 +19,10 @@ const CHECK = `
   console.log(JSON.stringify(errors));
   process.exit();`;
 
-/** New keys under the names that the examples give them, so that the repository holds no private key. */
-function keyFiles(sources) {
-  const names = new Set(sources.flatMap(({ corefile }) => corefile?.match(/\bK[\w.-]+\+013\+\d{5}/g) ?? []));
-  const files = [...names].flatMap((name) => {
-    const key = SigningKey.generate(name.slice(1, name.indexOf("+")));
-    return [
-      [`${name}.key`, `${key.record}\n`],
-      [`${name}.private`, key.privateText()],
-    ];
-  });
-  return Object.fromEntries(files);
-}
-
 /** What -validate says of each source. They start in a folder that has the files which the manual's examples name. */
 async function errorsOf(sources) {
-  const { "server.pem": cert, "server.key": key, "ca.pem": ca } = certificates();
-  const folder = folderWith({
-    "cert.pem": cert,
-    "key.pem": key,
-    "ca.pem": ca,
-    "GeoLite2-City.mmdb": mmdb("GeoLite2-City"),
-    "check.mjs": CHECK,
-    ...keyFiles(sources),
-  });
-  cpSync(join(ROOT, "test/docs-files"), folder, { recursive: true });
+  const folder = exampleFolder(sources);
+  writeFileSync(join(folder, "check.mjs"), CHECK);
   writeFileSync(join(folder, "sources.json"), JSON.stringify(sources));
   return JSON.parse(await run(process.execPath, ["check.mjs"], { cwd: folder }));
 }
