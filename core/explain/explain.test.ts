@@ -76,7 +76,13 @@ test("it runs beside a live server, and leaves its files alone", async () => {
     prometheus 127.0.0.1:${await freePort()}
     log { output queries.log }
     on startup mkdir started
-    file db
+    cache { persist saved }
+    tsig { secret key. c2VjcmV0c2VjcmV0c2VjcmV0 }
+    dynupdate {
+      file db
+      database updates
+      allow key. * ANY
+    }
   }`;
   const folder = folderWith({ Corefile, db: ZONE });
   const files = () => readdirSync(folder).map((name) => [name, statSync(join(folder, name)).mtimeMs]);

@@ -1,7 +1,6 @@
-import { X509Certificate } from "node:crypto";
 import { hostname } from "node:os";
-import { createSecureContext } from "node:tls";
-import { type Controller, type Directive, didYouMean, messageOf } from "coredns-ts";
+import { type Controller, type Directive, didYouMean } from "coredns-ts";
+import { readAuthority, readKeyPair } from "../pkg/pem.ts";
 import { Dnstap, type Tap } from "./dnstap.ts";
 import { Encoder } from "./encoder.ts";
 import { addressOf, type Endpoint, readEndpoint } from "./endpoint.ts";
@@ -18,28 +17,15 @@ function readExtra(option: Directive): Extra {
   return extra;
 }
 
-function readCredentials(c: Controller, option: Directive): Credentials {
-  const cert = c.readFile(option).text;
-  const key = c.readFile(option).text;
-  const ca = option.remaining > 0 ? c.readFile(option).text : undefined;
-  try {
-    createSecureContext({ cert, key });
-    // Node would take any text for a list of no authorities.
-    for (const pem of [cert, ca ?? cert]) new X509Certificate(pem);
-  } catch (error) {
-    throw option.error(`expected a certificate, its key and perhaps a CA, all in PEM: ${messageOf(error)}`);
-  }
-  return { cert, key, ca };
-}
-
 function holdSender(c: Controller, options: SenderOptions): Sender {
   return c.hold(`to ${JSON.stringify(options)}`, () => new Sender(options, c.log));
 }
 
 function holdListener(c: Controller, directive: Directive, endpoint: Endpoint, credentials?: Credentials): Listener {
-  if (c.group.size > 1) {
+  c.onLinked(() => {
+    if (c.server.workers() === 1) return;
     throw directive.error('under "multisocket" a reader would hear one worker only; drop "listen" and connect to it');
-  }
+  });
   if (endpoint.scheme === "tls" && !credentials) throw directive.error('a tls:// listener needs "tls CERT KEY [CA]"');
   const key = `on ${addressOf(endpoint)}`;
   const rules = JSON.stringify(credentials ?? {});
@@ -68,7 +54,7 @@ function readTap(c: Controller, directive: Directive): Tap {
     skipverify: () => (sender.skipVerify = true),
     tls: (o) => {
       if (!listens || endpoint.scheme !== "tls") throw o.error('"tls" is only for "dnstap listen tls://HOST:PORT"');
-      credentials = readCredentials(c, o);
+      credentials = { ...readKeyPair(c, o), ...readAuthority(c, o) };
     },
   });
   if (credentials && sender.skipVerify) credentials = { ...credentials, ca: undefined };

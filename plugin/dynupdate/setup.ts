@@ -19,7 +19,9 @@ export async function setup(c: Controller): Promise<void> {
     const origin = readOrigin(c, directive);
     if (primaries.has(origin)) throw directive.error(`the zone ${origin} already has a database`);
     const { seed, path, grants, keys, limits } = readOptions(c, directive, origin);
-    const database = c.hold(path, () => new Database({ origin, path, seed, log: c.log }));
+    const create = (): Database => new Database({ origin, path, seed, log: c.log });
+    // One that is not held is only read, and never locked or created.
+    const database = c.server.isRehearsal ? create() : c.hold(path, create);
     await load(database, origin, path, directive);
     c.onServing(() => database.keep());
     zones.add(database.store);

@@ -1,5 +1,6 @@
 import type { Controller, Directive, Plugin } from "coredns-ts";
 import { splitLabels } from "coredns-ts/dns";
+import { readCredentials } from "../pkg/pem.ts";
 import {
   alwaysUp,
   checkEncryption,
@@ -8,7 +9,6 @@ import {
   overGrpc,
   type PoolSettings,
   poolOptions,
-  readCredentials,
   readTargets,
   type Target,
   wantsTls,

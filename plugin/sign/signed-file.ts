@@ -1,7 +1,6 @@
 import { open, stat } from "node:fs/promises";
 import { type RR, Type } from "coredns-ts/dns";
-import { syncFolderOf, unlessMissing } from "../pkg/durable-file.ts";
-import { replaceFile } from "../pkg/replace-file.ts";
+import { replaceFile, unlessMissing } from "../pkg/durable-file.ts";
 import { loadZone, zoneLine } from "../pkg/zone/index.ts";
 
 const FORMAT = "1";
@@ -62,7 +61,6 @@ export class SignedFile {
   async write(batches: AsyncIterable<RR[]>, edition: Edition): Promise<void> {
     await replaceFile(this.path, textOf(batches, edition));
     this.latest = edition;
-    await syncFolderOf(this.path);
     this.stamp = await this.readStamp();
   }
 

@@ -1,6 +1,7 @@
 import { appendFileSync } from "node:fs";
 import { type Controller, type Directive, messageOf, type TlsSettings } from "coredns-ts";
-import { Certificate, parseCertificates } from "./certificate.ts";
+import { parseCertificates } from "../pkg/pem.ts";
+import { Certificate } from "./certificate.ts";
 
 const WATCH_MS = 1000;
 const CLIENT_AUTH = ["nocert", "request", "require", "verify_if_given", "require_and_verify"] as const;

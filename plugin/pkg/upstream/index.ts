@@ -1,7 +1,6 @@
 // A query's way: Forwarder → Pool → Exchange (retries) → Upstream → Call (one attempt) → Transport.
 // A further transport is a row in schemes.ts, and a further policy one in policies.ts.
 export type { Call, CallListener } from "./call.ts";
-export { readCredentials } from "./credentials.ts";
 export { checkEncryption } from "./encryption.ts";
 export { Forwarder, type Route } from "./forwarder.ts";
 export { alwaysUp, type Condition, type Health } from "./health.ts";

@@ -1,5 +1,5 @@
 import type { Controller, Directive } from "coredns-ts";
-import { readCredentials } from "./credentials.ts";
+import { readCredentials } from "../pem.ts";
 import { alwaysUp, type HealthCheck } from "./health.ts";
 import type { DohMethod } from "./https/messages.ts";
 import { UpstreamMetrics } from "./metrics.ts";
