@@ -111,6 +111,8 @@ class Lexer {
       const curly = CURLY_QUOTE.test(place.source.slice(place.column));
       throw new ConfigError(`this quote is never closed${curly ? ": a curly quote does not close it" : ""}`, place);
     }
+    // No path, host or command can hold one.
+    if (inside.includes("\0")) throw new ConfigError("an invisible character (U+0000); delete it", place);
     // Only \" is an escape. Other backslashes stay, for the regular expression or record that the text holds.
     this.add("quoted", inside.replaceAll('\\"', '"'), place);
     for (let i = inside.indexOf("\n"); i >= 0; i = inside.indexOf("\n", i + 1)) this.enterLine(start + i + 2);

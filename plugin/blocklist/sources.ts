@@ -25,7 +25,7 @@ export function readSources(c: Controller, directive: Directive): Source[] {
   return directive.many(() =>
     directive.parse("a file or an HTTP(S) URL", (text) => {
       if (!/^\w+:\/\//.test(text)) return c.path(text);
-      return /^https?:/i.test(text) ? new URL(text) : undefined;
+      return /^https?:/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
     }),
   );
 }

@@ -17,7 +17,9 @@ function readFormat(directive: Directive): Format {
 
 function readUrl(directive: Directive, format: Format): URL {
   if (directive.peek()?.includes("://")) {
-    return directive.parse("an http:// or https:// URL", (text) => (/^https?:/.test(text) ? new URL(text) : undefined));
+    return directive.parse("an http:// or https:// URL", (text) =>
+      /^https?:/.test(text) && URL.canParse(text) ? new URL(text) : undefined,
+    );
   }
   const { host, port } = directive.remaining > 0 ? directive.hostPort(format.port) : { host: "", port: format.port };
   return new URL(`http://${joinHostPort(host || "localhost", port)}${format.path}`);

@@ -62,6 +62,7 @@ test("a damaged example of the manual loads, or gives a ConfigError with a place
       if (!/no server block/.test(error.reason)) expect(error.place, error.reason).toBeDefined();
     }
   });
-  await fc.assert(property, runs(400));
+  const found = ['root "a\0b"', "blocklist http://[", "trace http://["].map((text) => [`. {\n${text}\n}`]);
+  await fc.assert(property, { ...runs(400), examples: found });
   expect(outcomes.size).toBe(2);
 });
