@@ -63,11 +63,12 @@ export function lowestTtl(reply: Msg): number | undefined {
   return lowest;
 }
 
-/** Packs an unsigned reply for `thawReply`. */
+/** Packs an unsigned reply for `thawReply`. Replies that differ only in their ID give the same string. */
 export function freezeReply(reply: Msg): FrozenReply {
   const { wire, questionEnd } = withoutOpt(reply);
   const bytes = Buffer.allocUnsafe(HEADER_SIZE + wire.length - questionEnd);
   copyBytes(bytes, copyBytes(bytes, 0, wire, 0, HEADER_SIZE), wire, questionEnd, wire.length);
+  setU16(bytes, 0, 0);
   return bytes.toString("latin1") as FrozenReply;
 }
 

@@ -17,6 +17,9 @@ export interface Route {
 export class Router {
   private readonly zones = new ZoneMap<Route[]>();
 
+  /** Then a query's name need not be spelt out, which a cache hit can do without too. */
+  private hasOnlyRoot = true;
+
   constructor(readonly label: string) {}
 
   /** The routes of exactly this zone, in the order of the Corefile. */
@@ -25,13 +28,14 @@ export class Router {
   }
 
   add(route: Route): void {
+    this.hasOnlyRoot &&= route.site.zone === ".";
     this.zones.set(route.site.zone, [...this.routesOf(route.site.zone), route]);
   }
 
   find(trail: Trail, w: ResponseWriter, r: Msg): Route | undefined {
     // A DS record lies on the parent's side of a zone cut (RFC 4035, section 3.1.4.1).
     const aboveCut = r.qtype === Type.DS ? this.closest(parentName(r.name), trail, w, r) : undefined;
-    return aboveCut ?? this.closest(r.name, trail, w, r);
+    return aboveCut ?? this.closest(this.hasOnlyRoot ? "." : r.name, trail, w, r);
   }
 
   private closest(name: string | undefined, trail: Trail, w: ResponseWriter, r: Msg): Route | undefined {

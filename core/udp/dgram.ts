@@ -53,31 +53,54 @@ class Peer implements UdpPeer {
   }
 }
 
+type Datagram<Bytes> = readonly [bytes: Bytes, remote: RemoteInfo];
+
 class Listener implements UdpListener {
   readonly ip: string;
   readonly port: number;
   private closing: Promise<void> | undefined;
+  private inbox: Datagram<Buffer>[] = [];
+  /** Takes the replies while the inbox is served. */
+  private outbox: Datagram<Uint8Array>[] | undefined = undefined;
 
   constructor(
     private readonly socket: Socket,
-    options: ListenOptions,
+    private readonly options: ListenOptions,
   ) {
     const { address, port } = socket.address();
     this.ip = plain(address);
     this.port = port;
     socket.on("error", (error) => options.onError(error));
     socket.on("message", (bytes, remote) => {
+      if (this.inbox.push([bytes, remote]) === 1) setImmediate(this.serveInbox);
+    });
+  }
+
+  send(bytes: Uint8Array, remote: RemoteInfo): void {
+    if (this.outbox) this.outbox.push([bytes, remote]);
+    else if (!this.closing && remote.port !== 0 && hasRoom(this.socket))
+      this.socket.send(bytes, remote.port, remote.address);
+  }
+
+  /**
+   * Node reads a few dozen datagrams at most in one turn. Handling them in a row, with no system call between, keeps the
+   * code in the processor's caches.
+   */
+  private readonly serveInbox = (): void => {
+    const { inbox, options } = this;
+    const outbox: Datagram<Uint8Array>[] = [];
+    this.inbox = [];
+    this.outbox = outbox;
+    for (const [bytes, remote] of inbox) {
       try {
         if (!this.closing) options.onMessage(bytes, new Peer(this, remote));
       } catch (thrown) {
         options.onError(asError(thrown));
       }
-    });
-  }
-
-  send(bytes: Uint8Array, { port, address }: RemoteInfo): void {
-    if (!this.closing && port !== 0 && hasRoom(this.socket)) this.socket.send(bytes, port, address);
-  }
+    }
+    this.outbox = undefined;
+    for (const [bytes, remote] of outbox) this.send(bytes, remote);
+  };
 
   close(): Promise<void> {
     return (this.closing ??= this.drainAndClose());
