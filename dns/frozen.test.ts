@@ -4,6 +4,11 @@ import { Class, freezeReply, lowestTtl, Msg, nsid, questionKey, Type, thawReply 
 const query = Msg.query("example.org.", Type.MX, { edns: {} });
 const mail = (count) => Array.from({ length: count }, (_, i) => `example.org. 300 MX ${i} mail.example.org.`);
 
+test("replies that differ only in their ID freeze alike", () => {
+  const [one, two] = [1, 2].map((id) => freezeReply(Msg.query("example.org", Type.MX, { id }).reply()));
+  expect(one).toBe(two);
+});
+
 test.each([0, 1, 30])("a thawed reply of %i records has the new query's ID, case and flags, and one TTL", (count) => {
   const frozen = freezeReply(query.reply({ aa: true, answers: mail(count), edns: { options: [nsid("a")] } }));
   const asked = Msg.query("EXAMPLE.org.", Type.MX, { rd: false, cd: true });

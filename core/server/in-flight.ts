@@ -14,6 +14,8 @@ interface Flight {
   readonly exchange: Exchange;
   readonly share: Share;
   readonly serial: number;
+  /** Its place in the list, or -1 once it is over. */
+  index: number;
 }
 
 interface Drain {
@@ -24,7 +26,8 @@ interface Drain {
 
 /** The queries that wait for something, across all blocks and across reloads. */
 export class InFlight {
-  private readonly flights = new Set<Flight>();
+  /** In no order. A Set would keep the queries that have passed through it alive until a full collection. */
+  private readonly flights: Flight[] = [];
   private readonly drains = new Set<Drain>();
   private serial = 0;
   private sweptAt = 0;
@@ -34,33 +37,38 @@ export class InFlight {
 
   /** A block may hold as many as are still free, so one that is stuck stops at half and leaves room for the others. */
   hasRoomFor(share: Share): boolean {
-    return share.count < MAX_IN_FLIGHT - this.flights.size;
+    return share.count < MAX_IN_FLIGHT - this.flights.length;
   }
 
   /** Finishes the exchange when its result comes. */
   add(exchange: Exchange, share: Share, pending: Promise<Result>): void {
-    const flight = { exchange, share, serial: ++this.serial };
+    const flight = { exchange, share, serial: ++this.serial, index: this.flights.length };
     share.count++;
-    this.flights.add(flight);
+    this.flights.push(flight);
     this.sweeper ??= setInterval(() => this.sweep(), SWEEP_MS).unref();
     pending.then((result) => this.land(flight, result));
   }
 
   /** Resolves when the queries that are in flight now are over. Later ones do not delay it. */
   drained(): Promise<void> {
-    if (this.flights.size === 0) return Promise.resolve();
-    return new Promise((resolve) => this.drains.add({ upTo: this.serial, left: this.flights.size, resolve }));
+    if (this.flights.length === 0) return Promise.resolve();
+    return new Promise((resolve) => this.drains.add({ upTo: this.serial, left: this.flights.length, resolve }));
   }
 
   /** Answers SERVFAIL to all that still wait. */
   abandonAll(): void {
     clearInterval(this.sweeper);
     this.sweeper = undefined;
-    for (const flight of this.flights) this.land(flight);
+    for (const flight of [...this.flights]) this.land(flight);
   }
 
   private land(flight: Flight, result?: Result): void {
-    if (!this.flights.delete(flight)) return;
+    if (flight.index < 0) return;
+    const last = this.flights[this.flights.length - 1];
+    last.index = flight.index;
+    this.flights[flight.index] = last;
+    this.flights.pop();
+    flight.index = -1;
     flight.share.count--;
     try {
       if (result) flight.exchange.finish(result);
@@ -77,8 +85,7 @@ export class InFlight {
   }
 
   private sweep(): void {
-    for (const flight of this.flights) {
-      if (flight.serial > this.sweptAt) break;
+    for (const flight of this.flights.filter(({ serial }) => serial <= this.sweptAt)) {
       // A transfer may take long, for as long as its client stays.
       if (flight.exchange.stream?.aborted !== false) this.land(flight);
     }

@@ -24,13 +24,17 @@ export function typeOf(kind: EntryKind): EntryType {
   return kind === "answer" || kind === "referral" ? "success" : "denial";
 }
 
-/** One stored reply. Times are on `clock`. */
-export class Entry {
-  /** How many hits came in a row with no long gap, and when the last did. Only `prefetch` counts them. */
+/** What only `prefetch` and `serve_stale` keep of an entry. */
+class Upkeep {
+  /** How many hits came in a row with no long gap, and when the last did. */
   streak = 0;
   lastHitAt = 0;
-  /** After a refresh has failed, no other starts before this. */
   retryAt = 0;
+}
+
+/** One stored reply. Times are on `clock`. */
+export class Entry {
+  private upkeep: Upkeep | undefined = undefined;
 
   constructor(
     readonly reply: FrozenReply,
@@ -61,9 +65,25 @@ export class Entry {
 
   /** Counts a hit, and gives the length of the streak. */
   countHit(now: number, gapTicks: number): number {
-    this.streak = now - this.lastHitAt > gapTicks ? 1 : this.streak + 1;
-    this.lastHitAt = now;
-    return this.streak;
+    const upkeep = (this.upkeep ??= new Upkeep());
+    upkeep.streak = now - upkeep.lastHitAt > gapTicks ? 1 : upkeep.streak + 1;
+    upkeep.lastHitAt = now;
+    return upkeep.streak;
+  }
+
+  /** After a refresh has failed, no other starts before this. */
+  get retryAt(): number {
+    return this.upkeep?.retryAt ?? 0;
+  }
+
+  set retryAt(time: number) {
+    (this.upkeep ??= new Upkeep()).retryAt = time;
+  }
+
+  /** Goes on with the streak of the entry that this one replaces. */
+  succeed(old: Entry): void {
+    this.upkeep = old.upkeep;
+    if (this.upkeep) this.upkeep.retryAt = 0;
   }
 }
 

@@ -1,9 +1,11 @@
+import { TransientMap } from "../pkg/transient-map.ts";
+
 const MAX_FLIGHTS = 16_384;
 const MAX_FOLLOWERS = 2048;
 
 /** The work that is under way, by key, so that those who need the same can wait for it. */
 export class Flights<T> {
-  private readonly running = new Map<string, Promise<T>>();
+  private readonly running = new TransientMap<string, Promise<T>>();
   private followers = 0;
 
   has(key: string): boolean {
@@ -14,7 +16,7 @@ export class Flights<T> {
   lead(key: string, work: Promise<T>): void {
     if (this.running.has(key) || this.running.size >= MAX_FLIGHTS) return;
     this.running.set(key, work);
-    const land = (): boolean => this.running.delete(key);
+    const land = (): void => this.running.delete(key);
     work.then(land, land);
   }
 

@@ -46,8 +46,7 @@ export class Keeper {
       // Those who wait may have come after the flush, so they ask for themselves.
       return { resolution, entry, isShared: false, keptOld };
     } else if (isStorable) {
-      entry.streak = old?.streak ?? 0;
-      entry.lastHitAt = old?.lastHitAt ?? 0;
+      if (old) entry.succeed(old);
       counters.evictions[typeOf(entry.kind)].inc(this.store.set(key, entry));
     } else if (old && old === refreshed) {
       // The source is alive and says something else, so the old reply must not go on being served.

@@ -1,5 +1,6 @@
 import { randomFillSync } from "node:crypto";
 import { Msg, relayReply, WireError } from "coredns-ts/dns";
+import { TransientMap } from "../transient-map.ts";
 import type { Call } from "./call.ts";
 
 /** Unpredictable numbers of 16 bits (RFC 5452, section 9.2), fetched many at a time. */
@@ -31,7 +32,7 @@ export function replyIn(bytes: Buffer, query: Msg): Msg | string {
 
 /** The calls that wait on one socket, each under an ID of its own. The socket keeps their number far below 65,536. */
 export class Pending {
-  private readonly calls = new Map<number, Call>();
+  private readonly calls = new TransientMap<number, Call>();
 
   constructor(private readonly ids: RandomIds) {}
 
@@ -63,8 +64,6 @@ export class Pending {
   }
 
   takeAll(): Call[] {
-    const calls = [...this.calls.values()];
-    this.calls.clear();
-    return calls;
+    return this.calls.takeAll();
   }
 }
