@@ -4,6 +4,7 @@ import type { LogFormat } from "../log/logger.ts";
 import { standardOutput } from "../log/standard-output.ts";
 import { VERSION } from "../package.ts";
 import { Instance } from "../server/instance.ts";
+import { usablePlugins } from "../server/plugins.ts";
 import { readPlugins } from "../server/source.ts";
 import { describeFlags, type Parsed, parseFlags } from "./flags.ts";
 import { type OnReload, serve } from "./serve.ts";
@@ -48,7 +49,7 @@ async function run(args: readonly string[], onReload: OnReload): Promise<void> {
   if (flags.version) return print(process.stdout, `coredns-ts ${VERSION}\n`);
   const source = await sourceOf(flags);
   if (flags.plugins) {
-    const names = readPlugins(source).map(({ name }) => `${name}\n`);
+    const names = usablePlugins(readPlugins(source)).map(({ name }) => `${name}\n`);
     return print(process.stdout, names.join(""));
   }
 

@@ -12,6 +12,9 @@ export interface PluginEntry {
   place: Place;
 }
 
+/** In the place of a module: the directive is known, but no plugin has it until another line gives one. */
+export const NO_MODULE = "-";
+
 interface Listing {
   entry: PluginEntry;
   anchor?: { side: "before" | "after"; name: Token };
@@ -35,6 +38,7 @@ export function parsePluginList(
       included = true;
       for (const entry of builtin) {
         const earlier = listings.get(entry.name)?.entry.place;
+        if (earlier && entry.module === NO_MODULE) continue;
         const advice = 'to replace it, move this line below "include builtin"';
         if (earlier) throw new ConfigError(`"${entry.name}" is also a built-in plugin; ${advice}`, earlier);
         listings.set(entry.name, { entry });
@@ -79,7 +83,7 @@ function parseEntry(word: Token, folder: string, builtin: readonly PluginEntry[]
   if (name === "import") throw tokenError(word, '"import" is part of the Corefile syntax; choose another name');
   if (/^["']/.test(module)) throw tokenError(word, 'quote the whole word, as in "audit:./my plugins/audit.mjs"');
   if (GO_IMPORT_PATH.test(module)) {
-    const advice = builtin.some((entry) => entry.name === name)
+    const advice = builtin.some((entry) => entry.module === name)
       ? `write ${name}:${name} for the built-in plugin`
       : `name a JavaScript file (${name}:./${name}.mjs) or an npm package, or remove the line`;
     throw tokenError(word, `"${module}" is a Go import path, and Go plugins cannot be loaded; ${advice}`);

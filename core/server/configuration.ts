@@ -15,7 +15,7 @@ import { HttpEndpoint } from "./http.ts";
 import type { InFlight } from "./in-flight.ts";
 import type { PortClaim } from "./listeners.ts";
 import { type Phase, PluginSetup } from "./plugin-setup.ts";
-import { type KnownPlugin, unknownDirective } from "./plugins.ts";
+import { type KnownPlugin, unknownDirective, usablePlugins } from "./plugins.ts";
 import { readCorefile, readPlugins, type Source } from "./source.ts";
 import { type Peers, Topics } from "./topics.ts";
 
@@ -187,9 +187,10 @@ export class Configuration {
 
   private async setUp(blocks: readonly Block[], known: readonly KnownPlugin[]): Promise<void> {
     const directives = blocks.flatMap((block) => block.directives);
-    const stranger = directives.find((directive) => !known.some(({ name }) => name === directive.name));
+    const usable = usablePlugins(known);
+    const stranger = directives.find((directive) => !usable.some(({ name }) => name === directive.name));
     if (stranger) throw unknownDirective(stranger, known);
-    const used = known.filter(({ name }) => directives.some((directive) => directive.name === name));
+    const used = usable.filter(({ name }) => directives.some((directive) => directive.name === name));
     const modules = await Promise.all(used.map((plugin) => plugin.load()));
 
     const drafts = blocks.map((block) => new BlockDraft(block.keys, block.fingerprint));

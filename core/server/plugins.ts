@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { readTextFile } from "../../dns/index.ts";
 import type { Directive } from "../config/directive.ts";
 import { ConfigError, didYouMean } from "../config/error.ts";
-import { type PluginEntry, parsePluginList } from "../config/plugin-list.ts";
+import { NO_MODULE, type PluginEntry, parsePluginList } from "../config/plugin-list.ts";
 import { recall, type Seen } from "../config/seen.ts";
 import type { PluginModule } from "../contract/controller.ts";
 import { messageOf } from "../contract/handler.ts";
@@ -20,8 +20,11 @@ export interface InlinePlugin extends PluginModule {
 
 export interface KnownPlugin {
   readonly name: string;
-  load(): Promise<PluginModule>;
+  /** Absent for a directive that is listed with no module. */
+  readonly load?: () => Promise<PluginModule>;
 }
+
+export type UsablePlugin = Required<KnownPlugin>;
 
 /** Module hooks belong to the process, and cost a thread. */
 let isHooked = false;
@@ -74,7 +77,7 @@ function insert(list: KnownPlugin[], plugin: InlinePlugin): void {
   list.splice(plugin.before ? at : at + 1, 0, known);
 }
 
-/** The plugins that a Corefile may name, in chain order. None is imported until it is loaded. */
+/** The plugins that are listed, in chain order. None is imported until it is loaded. */
 export function knownPlugins(
   pluginCfg: string | undefined,
   inline: readonly InlinePlugin[] = [],
@@ -82,13 +85,26 @@ export function knownPlugins(
 ): KnownPlugin[] {
   const builtin = readList(fileURLToPath(packageFile("plugin.cfg")), []);
   const entries = pluginCfg === undefined ? builtin : readList(pluginCfg, builtin, seen);
-  const list = entries.map((entry) => ({ name: entry.name, load: () => loadEntry(entry, builtin) }));
+  const list = entries.map((entry): KnownPlugin => {
+    const { name, module } = entry;
+    return module === NO_MODULE ? { name } : { name, load: () => loadEntry(entry, builtin) };
+  });
   for (const plugin of inline) insert(list, plugin);
-  return list;
+  // A plugin.cfg that is the whole list need not repeat these to get their message.
+  const lacking = builtin.filter(({ name, module }) => module === NO_MODULE && !list.some((own) => own.name === name));
+  return [...list, ...lacking.map(({ name }) => ({ name }))];
+}
+
+export function usablePlugins(known: readonly KnownPlugin[]): UsablePlugin[] {
+  return known.filter((plugin): plugin is UsablePlugin => plugin.load !== undefined);
 }
 
 export function unknownDirective(directive: Directive, known: readonly KnownPlugin[]): ConfigError {
-  const names = known.map(({ name }) => name);
+  if (known.some(({ name }) => name === directive.name)) {
+    const advice = "remove it, or list a plugin of that name in plugin.cfg";
+    return new ConfigError(`the directive "${directive.name}" is not supported; ${advice}`, directive.place);
+  }
+  const names = usablePlugins(known).map(({ name }) => name);
   const advice = didYouMean(directive.name, names) || '; "coredns -plugins" lists them, and plugin.cfg adds others';
   return new ConfigError(`unknown directive "${directive.name}"${advice}`, directive.place);
 }
