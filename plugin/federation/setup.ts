@@ -1,5 +1,6 @@
 import { type Controller, implementing, type Locator } from "coredns-ts";
 import { Zones } from "coredns-ts/dns";
+import { obsolete } from "../pkg/obsolete.ts";
 import { Federation } from "./federation.ts";
 
 export function setup(c: Controller): void {
@@ -8,10 +9,7 @@ export function setup(c: Controller): void {
   const domains = new Map<string, string>();
   directive.options(
     {
-      upstream: (o) => {
-        o.rest();
-        c.log.warning(`${o.place.file}:${o.place.line}: "upstream" is obsolete and has no effect`);
-      },
+      upstream: obsolete(c.log),
     },
     (o) => {
       const name = o.name.toLowerCase();

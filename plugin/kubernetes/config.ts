@@ -1,6 +1,7 @@
 import { createSecureContext } from "node:tls";
 import { type Controller, type Directive, Fallthrough, messageOf } from "coredns-ts";
 import { Zones } from "coredns-ts/dns";
+import { obsolete } from "../pkg/obsolete.ts";
 import { isReverse } from "../pkg/reverse-zones.ts";
 import { type Access, atEndpoint, inCluster, parseServer, type TlsFiles } from "./api/access.ts";
 import { isSelector } from "./api/selector.ts";
@@ -38,10 +39,6 @@ export async function readConfig(c: Controller): Promise<Config> {
   let endpoint: URL | undefined;
   let tls: TlsFiles | undefined;
   let kubeconfig: (() => Promise<Access>) | undefined;
-  const obsolete = (o: Directive): void => {
-    o.rest();
-    c.log.warning(`${o.place.file}:${o.place.line}: "${o.name}" is obsolete and has no effect`);
-  };
   directive.options({
     endpoint: (o) => ([endpoint] = o.many(() => o.parse("a URL such as https://192.0.2.1:6443", parseServer))),
     tls: (o) => (tls = readTls(c, o)),
@@ -61,8 +58,8 @@ export async function readConfig(c: Controller): Promise<Config> {
     multicluster: (o) => readMulticluster(o, config),
     zonal: () => (config.isZonal = true),
     startup_timeout: (o) => (config.startupTimeoutMs = o.duration()),
-    upstream: obsolete,
-    resyncperiod: obsolete,
+    upstream: obsolete(c.log),
+    resyncperiod: obsolete(c.log),
   });
   refuseConflicts(directive);
 

@@ -1,5 +1,6 @@
 import { type Controller, type Directive, Fallthrough } from "coredns-ts";
 import { normalizeName } from "coredns-ts/dns";
+import { obsolete } from "../pkg/obsolete.ts";
 import { importOptional } from "../pkg/optional-package.ts";
 import type { HostedZone, Settings } from "./hosted-zones.ts";
 import { route53 } from "./route53.ts";
@@ -22,10 +23,7 @@ export async function setup(c: Controller): Promise<void> {
       },
       fallthrough: (o) => fallthrough.read(o),
       refresh: (o) => (settings.refreshMs = o.duration({ min: 1 })),
-      upstream: (o) => {
-        o.rest();
-        c.log.warning(`${o.place.file}:${o.place.line}: "upstream" is obsolete and has no effect`);
-      },
+      upstream: obsolete(c.log),
     });
     const { HostedZones } = await importOptional(directive, PACKAGES, () => import("./hosted-zones.ts"));
     const { stores } = c.hold(JSON.stringify(settings), () => new HostedZones(settings, c.log));

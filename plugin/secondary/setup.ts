@@ -1,6 +1,7 @@
 import { type Controller, type Directive, Fallthrough } from "coredns-ts";
 import { isSubdomain, Zones } from "coredns-ts/dns";
 import { type NamedKey, readNamedKey } from "../pkg/named-key.ts";
+import { obsolete } from "../pkg/obsolete.ts";
 import { readServerAddress, type ServerAddress } from "../pkg/server-address.ts";
 import { Catalog, type CatalogSettings } from "./catalog.ts";
 import { Primaries } from "./primaries.ts";
@@ -44,10 +45,7 @@ function readConfig(c: Controller, directive: Directive, taken: string[]): Confi
     max_size: (o) => (config.maxSize = o.size()),
     catalog: (o) => (config.members = new Zones([...(config.members?.names ?? []), ...o.zones(["."])])),
     fallthrough: (o) => config.fallthrough.read(o),
-    upstream: (o) => {
-      o.rest();
-      c.log.warning('"upstream" is obsolete and has no effect');
-    },
+    upstream: obsolete(c.log),
   });
   if (config.servers.length === 0) throw directive.error('there is no primary; name one with "transfer from ADDRESS"');
   claimCopies(c, directive, config);

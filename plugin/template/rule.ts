@@ -1,5 +1,6 @@
 import { type Directive, Fallthrough, type Logger, messageOf } from "coredns-ts";
 import { type EdnsOption, extendedError, Rcode, Zones } from "coredns-ts/dns";
+import { obsolete } from "../pkg/obsolete.ts";
 import { Regexp } from "../pkg/regexp.ts";
 import { FIELD_NAMES } from "./data.ts";
 import { Expressions } from "./expressions.ts";
@@ -44,10 +45,7 @@ export class Rule {
       rcode: (o) => (this.rcode = o.rcode()),
       ederror: (o) => (this.extendedError = extendedError(o.integer({ min: 0, max: 0xffff }), o.optional())),
       fallthrough: (o) => this.fallthrough.read(o),
-      upstream: (o) => {
-        o.rest();
-        log.warning(`${o.place.file}:${o.place.line}: "upstream" is obsolete: this server looks up aliases itself`);
-      },
+      upstream: obsolete(log),
     });
   }
 }

@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { createSecureContext } from "node:tls";
 import { type Controller, type Directive, messageOf } from "coredns-ts";
 import { joinHostPort, splitHostPort } from "coredns-ts/dns";
+import { obsolete } from "../obsolete.ts";
 
 const DEFAULT_PORT = 2379;
 const MAX_TTL_MS = 0x7fffffff * 1000;
@@ -57,10 +58,6 @@ export function readSettings(c: Controller, directive: Directive, more: Options)
   const settings = { path: "/skydns", minLeaseTtl: 0, maxLeaseTtl: 0, maxSize: 256 << 20 };
   const access: Access = {};
   const given: { address: string; scheme: string | undefined }[] = [];
-  const obsolete = (o: Directive): void => {
-    o.rest();
-    c.log.warning(`${o.place.file}:${o.place.line}: "${o.name}" is obsolete and has no effect`);
-  };
   directive.options({
     path: (o) => (settings.path = posix.join("/", o.string("a path such as /skydns")).replace(/\/$/, "")),
     endpoint: (o) => given.push(...o.many(() => o.parse("a URL such as http://localhost:2379", parseEndpoint))),
@@ -70,9 +67,9 @@ export function readSettings(c: Controller, directive: Directive, more: Options)
     "max-lease-ttl": (o) => (settings.maxLeaseTtl = readSeconds(o)),
     max_size: (o) => (settings.maxSize = o.size()),
     ...more,
-    upstream: obsolete,
-    stubzones: obsolete,
-    debug: obsolete,
+    upstream: obsolete(c.log),
+    stubzones: obsolete(c.log),
+    debug: obsolete(c.log),
   });
   settings.maxLeaseTtl ||= Math.max(86_400, settings.minLeaseTtl);
   settings.minLeaseTtl ||= Math.min(30, settings.maxLeaseTtl);

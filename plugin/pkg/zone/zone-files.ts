@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { type Controller, type Directive, Fallthrough, type Logger } from "coredns-ts";
+import { obsolete } from "../obsolete.ts";
 import { type Surroundings, ZoneFile } from "./zone-file.ts";
 
 /** The options that *file* and *auto* share. */
@@ -13,10 +14,7 @@ export class FileOptions {
       reload: (o) => (this.reloadMs = o.duration()),
       reload_by_mtime: () => (this.byMtime = true),
       fallthrough: (o) => this.fallthrough.read(o),
-      upstream: (o) => {
-        o.rest();
-        c.log.warning(`${o.place.file}:${o.place.line}: "upstream" is obsolete and has no effect`);
-      },
+      upstream: obsolete(c.log),
       transfer: (o) => {
         throw o.error('"transfer" is a plugin of its own: write "transfer { to ADDRESS }" in the server block');
       },
