@@ -24,7 +24,7 @@ function withBareOpt(msg: Msg, dnssecOk: boolean): Msg {
 }
 
 /** The reply with an OPT record exactly if the query has one (RFC 6891, section 7), and with its DO bit (RFC 3225). */
-export function matchEdns(query: Msg, reply: Msg): Msg {
+function matchEdns(query: Msg, reply: Msg): Msg {
   if (!query.hasEdns) return reply.rcode > RCODE_MASK ? query.reply({ rcode: Rcode.SERVFAIL }) : withoutOpt(reply);
   if (!reply.hasEdns) return withBareOpt(reply, query.do);
   return reply.do === query.do ? reply : reply.with({ edns: { do: query.do } });

@@ -24,7 +24,7 @@ export const OptionCode = {
 } as const;
 
 /** The size that crosses an IPv6 path without fragments (RFC 9715). */
-export const DEFAULT_UDP_SIZE = 1232;
+const DEFAULT_UDP_SIZE = 1232;
 export const BARE_OPT_SIZE = 11;
 
 export const OPT_UDP_SIZE_AT = 3;

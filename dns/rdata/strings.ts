@@ -15,7 +15,7 @@ export function checkBytes(value: unknown): Uint8Array {
   throw badValue(value, "a Buffer");
 }
 
-export function checkText(value: unknown): Uint8Array {
+function checkText(value: unknown): Uint8Array {
   if (typeof value === "string") return Buffer.from(value);
   if (value instanceof Uint8Array) return value;
   throw badValue(value, "a string or a Buffer");

@@ -1,8 +1,8 @@
 // What rules say about a name, as the bits of a `NameTable`.
 export const BLOCK = 1;
 export const BLOCK_BELOW = 2;
-export const ALLOW = 4;
-export const ALLOW_BELOW = 8;
+const ALLOW = 4;
+const ALLOW_BELOW = 8;
 
 export const BLOCK_ALL = BLOCK | BLOCK_BELOW;
 export const ALLOW_ALL = ALLOW | ALLOW_BELOW;
