@@ -80,7 +80,7 @@ export type {
 export { BufferedSink, type LogDestination } from "./log/buffered-sink.ts";
 export type { LogFields, LogFormat, Logger, LogSink } from "./log/logger.ts";
 export type { GaugeInfo, MetricInfo, Metrics, Reading } from "./metrics/metrics.ts";
-export { type Counter, type Family, type Histogram, type Labels, TIME_BUCKETS } from "./metrics/series.ts";
+export type { Counter, Family, Histogram, Labels } from "./metrics/series.ts";
 export type { InlinePlugin } from "./server/plugins.ts";
 export { type Server, type StartOptions, start } from "./server/start.ts";
 export { connectUdp, type UdpConnection } from "./udp/index.ts";

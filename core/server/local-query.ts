@@ -5,7 +5,7 @@ import type { Configuration } from "./configuration.ts";
 /** Who asks in-process. By default 127.0.0.1 port 40212, over UDP, at the configuration's first listener. */
 export type LocalClient = Partial<Pick<Client, "ip" | "port" | "localIP" | "localPort" | "proto">>;
 
-/** Runs a message through admit, chain and fit with no socket, and gives all that the client would get. */
+/** @internal Runs a message through admit, chain and fit with no socket, and gives all that the client would get. */
 export function askLocally(configuration: Configuration, bytes: Buffer, from: LocalClient = {}): Promise<Msg[]> {
   const plan = configuration.endpoints.find(
     ({ key, address }) => (from.localPort ?? key.port) === key.port && ["", from.localIP ?? address].includes(address),

@@ -49,7 +49,7 @@ function sourceOf(options: StartOptions): Source {
   return { corefile, port: options.port, plugins: [{ name: "handler", setup }] };
 }
 
-/** The public face of an instance that runs. */
+/** @internal The public face of an instance that runs. */
 export function serverOf(instance: Instance, flush?: () => Promise<unknown>): Server {
   const stopped = instance.stopped.finally(flush);
   return {
