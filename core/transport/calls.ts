@@ -1,5 +1,6 @@
 // What HTTP and gRPC have in common: a connection carries calls, each with one query and one reply.
 import type { Socket } from "node:net";
+import { MAX_MESSAGE } from "../../dns/header.ts";
 import { type Msg, Rcode } from "../../dns/index.ts";
 import type { Client } from "../../request/writer.ts";
 import { type Connection, LINGER_MS } from "./connections.ts";
@@ -10,6 +11,9 @@ export const DEFAULT_MAX_CONNECTIONS = 200;
 const DEFAULT_MAX_STREAMS = 256;
 /** What one HTTP/2 session may hold, unsent replies included, before it refuses new streams. */
 export const MAX_SESSION_MEGABYTES = 4;
+/** The most that the unfinished bodies of one connection may hold together. */
+const MAX_BUFFERED = 256 * 1024;
+const EMPTY = Buffer.alloc(0);
 
 /** Why a call gets no DNS reply. */
 export interface Failure {
@@ -20,6 +24,8 @@ export interface Failure {
 
 export const NO_QUERY: Failure = { status: 400, reason: "this is not a DNS query" };
 const TOO_SLOW: Failure = { status: 408, reason: "the query took too long to arrive" };
+export const TOO_LARGE: Failure = { status: 413, reason: `a DNS message has at most ${MAX_MESSAGE} bytes` };
+const TOO_MUCH: Failure = { status: 429, reason: "this connection has too many unfinished queries" };
 const TOO_MANY: Failure = { status: 429, reason: "this connection has too many queries unanswered" };
 const DROPPED: Failure = { status: 500, reason: "the server dropped the query" };
 const CLOSING: Failure = { status: 503, reason: "this connection is closing; open another" };
@@ -91,6 +97,9 @@ export class CallConnection implements Connection {
 export abstract class Call implements Channel {
   /** Whether it has had its response, or its client has given up. */
   protected isSettled = false;
+  /** Its first `size` bytes are what has come of the request's body. */
+  protected body: Buffer = EMPTY;
+  protected size = 0;
   private isClosed = false;
   private timer: NodeJS.Timeout | undefined = undefined;
   private transfer: AbortController | undefined = undefined;
@@ -152,12 +161,37 @@ export abstract class Call implements Channel {
     if (this.isClosed) return;
     this.isClosed = this.isSettled = true;
     clearTimeout(this.timer);
+    this.takeBody();
     this.transfer?.abort();
     this.connection.callClosed();
   }
 
   protected abstract writeReply(reply: Msg): void;
   protected abstract writeFailure(failure: Failure): void;
+
+  /** Copies, because a chunk of one byte pins the whole buffer that the socket read. */
+  protected append(chunk: Buffer, maxSize: number): void {
+    const size = this.size + chunk.length;
+    if (size > maxSize) this.fail(TOO_LARGE);
+    else if (this.connection.buffered + chunk.length > MAX_BUFFERED) this.fail(TOO_MUCH);
+    if (this.isSettled) return;
+    if (size > this.body.length) {
+      const larger = Buffer.allocUnsafe(Math.max(size, 2 * this.body.length));
+      larger.set(this.body);
+      this.body = larger;
+    }
+    this.body.set(chunk, this.size);
+    this.size = size;
+    this.connection.buffered += chunk.length;
+  }
+
+  protected takeBody(): Buffer {
+    const { body, size } = this;
+    this.connection.buffered -= size;
+    this.body = EMPTY;
+    this.size = 0;
+    return size === body.length ? body : body.subarray(0, size);
+  }
 
   /** True for the first response alone, whose time to be taken then starts. */
   private settle(): boolean {

@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import type { Readable } from "node:stream";
 import { Server, ServerCredentials, type ServerReadableStream, type sendUnaryData, status } from "@grpc/grpc-js";
 import { GRPC_QUERY, type Msg } from "../../dns/index.ts";
 import {
@@ -8,6 +9,7 @@ import {
   type Failure,
   MAX_SESSION_MEGABYTES,
   NO_QUERY,
+  TOO_LARGE,
 } from "./calls.ts";
 import { listenTcp } from "./tcp.ts";
 import { TlsAcceptor } from "./tls-acceptor.ts";
@@ -19,9 +21,20 @@ const SERVICE = { Query: { ...GRPC_QUERY, requestStream: true } };
 const CODES: Readonly<Record<number, status>> = {
   400: status.INVALID_ARGUMENT,
   408: status.DEADLINE_EXCEEDED,
+  413: status.RESOURCE_EXHAUSTED,
   429: status.RESOURCE_EXHAUSTED,
   503: status.UNAVAILABLE,
 };
+
+/** A message follows a byte that says whether it is compressed, and its length. */
+const LENGTH_AT = 1;
+const PREFIX_SIZE = 5;
+const MAX_BODY = PREFIX_SIZE + GRPC_QUERY.maxPacketSize;
+
+/** The HTTP/2 stream under a call. grpc-js has no public way to it, so a later version may give none. */
+function streamOf(request: object): Readable | undefined {
+  return (request as { call?: { stream?: Readable } }).call?.stream;
+}
 
 class GrpcCall extends Call {
   constructor(
@@ -34,6 +47,8 @@ class GrpcCall extends Call {
   begin(request: ServerReadableStream<Buffer, Buffer>): void {
     const onEmpty = (): void => this.fail(NO_QUERY);
     this.awaitQuery();
+    const stream = streamOf(request);
+    if (stream) this.screen(stream);
     // grpc-js says "cancelled" at the end of every call.
     request.on("cancelled", () => this.onClose()).on("end", onEmpty);
     request.once("data", (query: Buffer) => {
@@ -48,6 +63,25 @@ class GrpcCall extends Call {
 
   protected writeFailure(failure: Failure): void {
     this.respond({ code: CODES[failure.status] ?? status.INTERNAL, details: failure.reason });
+  }
+
+  /**
+   * Shows grpc-js the first message alone, once it is whole. Left to itself, it keeps unfinished messages with no
+   * budget, and unpacks at once all that a frame holds, which can be thousands.
+   */
+  private screen(stream: Readable): void {
+    const decoders = stream.listeners("data");
+    const gather = (chunk: Buffer): void => {
+      this.append(chunk, MAX_BODY);
+      if (this.isSettled || this.size < PREFIX_SIZE) return;
+      const end = PREFIX_SIZE + this.body.readUInt32BE(LENGTH_AT);
+      if (end > MAX_BODY) this.fail(TOO_LARGE);
+      if (end > this.size) return;
+      stream.off("data", gather);
+      const message = this.takeBody().subarray(0, end);
+      for (const decode of decoders) decode(message);
+    };
+    stream.removeAllListeners("data").on("data", gather);
   }
 }
 

@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import type { Readable } from "node:stream";
 import { MAX_MESSAGE } from "../../dns/header.ts";
 import { lowestTtl, type Msg, Rcode } from "../../dns/index.ts";
-import { Call, type Failure } from "./calls.ts";
+import { Call, type Failure, TOO_LARGE } from "./calls.ts";
 
 const PATH = "/dns-query";
 const MEDIA_TYPE = "application/dns-message";
@@ -11,17 +11,12 @@ const OUR_TYPE = /^application\/dns-message\s*(;|$)/i;
 const ACCEPTS_OURS = /(^|,)\s*(application\/(dns-message|\*)|\*\/\*)\s*($|,|;(?!\s*q=0(\.0*)?\s*(,|$)))/i;
 /** Base64url. Padding is forbidden (section 4.1), but harmless. */
 const DNS_PARAMETER = /[?&]dns=([\w-]+)(?:=|%3[dD]){0,2}(?:&|$)/;
-/** The most that the unfinished bodies of one connection may hold together. */
-const MAX_BUFFERED = 256 * 1024;
-const EMPTY = Buffer.alloc(0);
 
 const BAD_PARAMETER: Failure = { status: 400, reason: 'expected a query in base64url as the parameter "dns"' };
 const NOT_FOUND: Failure = { status: 404, reason: `queries go to ${PATH}` };
 const BAD_METHOD: Failure = { status: 405, reason: "use GET or POST" };
 const NOT_ACCEPTABLE: Failure = { status: 406, reason: `replies are ${MEDIA_TYPE}` };
-const TOO_LARGE: Failure = { status: 413, reason: `a DNS message has at most ${MAX_MESSAGE} bytes` };
 const BAD_TYPE: Failure = { status: 415, reason: `the body must be ${MEDIA_TYPE}, with no content encoding` };
-const TOO_MUCH: Failure = { status: 429, reason: "this connection has too many unfinished queries" };
 
 function faultOf(method: string, target: string, headers: IncomingHttpHeaders): Failure | undefined {
   if (target !== PATH && !target.startsWith(`${PATH}?`)) return NOT_FOUND;
@@ -40,9 +35,6 @@ function freshnessOf(reply: Msg): number {
 }
 
 export abstract class HttpCall extends Call {
-  private body = EMPTY;
-  private size = 0;
-
   begin(method: string, target: string, headers: IncomingHttpHeaders, body: Readable): void {
     const fault = faultOf(method, target, headers);
     if (fault) {
@@ -53,14 +45,9 @@ export abstract class HttpCall extends Call {
       else this.fail(BAD_PARAMETER);
     } else {
       this.awaitQuery();
-      body.on("data", (chunk: Buffer) => this.append(chunk));
+      body.on("data", (chunk: Buffer) => this.append(chunk, MAX_MESSAGE));
       body.on("end", () => this.isAborted || this.ask(this.takeBody()));
     }
-  }
-
-  override onClose(): void {
-    if (this.size > 0) this.takeBody();
-    super.onClose();
   }
 
   /** Whether the client has given up, so that the body may be only a part. */
@@ -80,29 +67,5 @@ export abstract class HttpCall extends Call {
     const body = Buffer.from(`${reason}\n`);
     const headers = { "content-type": "text/plain", "content-length": body.length, "cache-control": "no-store" };
     this.respond(status, status === BAD_METHOD.status ? { ...headers, allow: "GET, POST" } : headers, body);
-  }
-
-  /** Copies, because a chunk of one byte pins the whole buffer that the socket read. */
-  private append(chunk: Buffer): void {
-    const size = this.size + chunk.length;
-    if (size > MAX_MESSAGE) this.fail(TOO_LARGE);
-    else if (this.connection.buffered + chunk.length > MAX_BUFFERED) this.fail(TOO_MUCH);
-    if (this.isSettled) return;
-    if (size > this.body.length) {
-      const larger = Buffer.allocUnsafe(Math.max(size, 2 * this.body.length));
-      larger.set(this.body);
-      this.body = larger;
-    }
-    this.body.set(chunk, this.size);
-    this.size = size;
-    this.connection.buffered += chunk.length;
-  }
-
-  private takeBody(): Buffer {
-    const { body, size } = this;
-    this.connection.buffered -= size;
-    this.body = EMPTY;
-    this.size = 0;
-    return size === body.length ? body : body.subarray(0, size);
   }
 }
