@@ -80,6 +80,10 @@ test.each([
   expect((await http2(http2Over(socket), { body })).headers["cache-control"]).toBe(`max-age=${seconds}`);
 });
 
+test("HTTP/1.1 takes a whole URL as the target", async () => {
+  expect((await http1((await plain()).socket, get(`http://example.org/dns-query?dns=${encoded}`))).status).toBe(200);
+});
+
 test("the count of responses goes on after a reload", async () => {
   const { server, socket, limit } = await plain();
   const session = http2Over(socket);

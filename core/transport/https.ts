@@ -14,6 +14,8 @@ const RESPONSES = { name: "coredns_dns_https_responses_total", help: "DNS over H
 const MAX_HEADER_BYTES = 16 * 1024;
 /** How a client starts HTTP/2 where there is no TLS to agree on it (RFC 9113, section 3.4). */
 const HTTP2_PREFACE = Buffer.from("PRI * HTTP/2.0");
+/** In HTTP/1.1 a request's target may be a whole URL (RFC 9112, section 3.2.2). */
+const URL_ORIGIN = /^https?:\/\/[^/?]*/i;
 
 type CountResponse = (status: number) => void;
 
@@ -85,7 +87,8 @@ function serveHttp2(socket: Socket, connection: CallConnection, count: CountResp
 
 function serveHttp1(socket: Socket, connection: CallConnection, count: CountResponse): void {
   const server = createHttp1Server({ maxHeaderSize: MAX_HEADER_BYTES }, (request, response) => {
-    new Http1Call(connection, response, count).begin(request.method ?? "", request.url ?? "", request.headers, request);
+    const target = request.url?.replace(URL_ORIGIN, "") ?? "";
+    new Http1Call(connection, response, count).begin(request.method ?? "", target, request.headers, request);
   });
   // The connection keeps its own idle time.
   server.keepAliveTimeout = 0;
