@@ -7,7 +7,7 @@ import {
   type Result,
   SUCCESS,
 } from "coredns-ts";
-import { ExtendedErrorCode, extendedError, type Msg, Rcode } from "coredns-ts/dns";
+import { ExtendedErrorCode, extendedError, type Msg, Opcode, Rcode } from "coredns-ts/dns";
 import type { AclSeries } from "./metrics.ts";
 import type { RuleSet } from "./rules.ts";
 
@@ -37,9 +37,11 @@ export class Acl implements Handler {
     for (const ruleSet of this.ruleSets) {
       const zone = ruleSet.zones.match(r.name);
       if (zone === undefined) continue;
-      const action = ruleSet.actionFor(r.qtype, w.client);
+      let action = ruleSet.actionFor(r.qtype, w.client);
       if (action === undefined) continue;
       if (action === "allow") break;
+      // NOERROR would tell the sender of an update or a NOTIFY that it was taken.
+      if (action === "filter" && r.opcode !== Opcode.QUERY) action = "block";
 
       // A cache would lose the extended error, and hide later denials from the counters.
       ctx.markPrivate();

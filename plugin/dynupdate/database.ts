@@ -72,8 +72,9 @@ export class Database implements Resource {
     this.closing.abort(new Error("the database is closed"));
     this.store.close();
     try {
-      await this.compaction;
+      // The update that has its turn may yet begin a compaction.
       await this.turn;
+      await this.compaction;
       await this.file?.close();
       if (this.isProvisional) await rm(this.sources.path, { force: true });
     } finally {
@@ -117,6 +118,8 @@ export class Database implements Resource {
     this.closing.signal.throwIfAborted();
     const { zone, file } = this;
     if (!file) throw new Error("the database is not open");
+    // An update that changes nothing is acknowledged too, and so vouches for what the zone holds already.
+    await file.confirm();
     const change = plan(zone);
     if (!change) return undefined;
     const usage = usageAfter(this.usage, zone, change);

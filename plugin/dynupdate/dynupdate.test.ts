@@ -1,33 +1,15 @@
 import { EventEmitter, once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { DnsClient, hmacKey, RR, rcodeName, SigningKey, signSig0, Type, Update, verifyRRset } from "coredns-ts/dns";
-import { expect, test } from "vitest";
+import { RR, rcodeName, SigningKey, signSig0, Type, Update, verifyRRset } from "coredns-ts/dns";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { folderWith } from "../../test/support/folder.ts";
-import { COREDNS, coredns, corednsServing, freePort, launch } from "../../test/support/processes.ts";
+import { COREDNS, coredns, corednsServing, launch } from "../../test/support/processes.ts";
 import { lines, serve, upstream } from "../../test/support/servers.ts";
 import { dig, missing, run } from "../../test/support/tools.ts";
+import { corefile, host, SECRET, SEED, site, txt, update } from "./testdata/site.ts";
 
-const SECRET = "c2VjcmV0c2VjcmV0c2VjcmV0c2VjcmV0";
-const host = SigningKey.generate("host.example.org.", { role: "host" });
-const SEED = `$TTL 60\n@ SOA ns admin 1 2 3 4 5\n@ NS ns\nns A 192.0.2.53\nalias CNAME ns\n${host.record}\n`;
 const SAMPLE = readFileSync(new URL("testdata/format-1.db", import.meta.url));
-const update = () => new Update("example.org.");
-const txt = (name, text = "x") => `${name}.example.org. 60 TXT ${text}`;
-const client = new DnsClient({ key: hmacKey("k.", SECRET), transport: "tcp", timeout: 20_000 });
-
-function corefile(folder, key = "example.org", more = "") {
-  const allow = "allow k. * ANY\nallow host.example.org. a.example.org. TXT";
-  return `${key} {\nroot ${folder}\nbind 127.0.0.1\n${more}\ntsig {\nsecret k. ${SECRET}\n}
-    dynupdate {\nfile seed\ndatabase db\n${allow}\n}\n}`;
-}
-
-async function site(more) {
-  const [folder, port] = [folderWith({ seed: SEED }), await freePort()];
-  writeFileSync(join(folder, "Corefile"), corefile(folder, `example.org:${port}`, more));
-  const send = async (u) => rcodeName((await client.exchange(u.toMsg(), `127.0.0.1:${port}`)).reply.rcode);
-  return { folder, port, send };
-}
 
 test.each([
   ["adds", update().add(txt("a")), "NOERROR", 2],
@@ -154,4 +136,64 @@ test("leaves nothing behind when a start fails, also in a folder whose path is t
   const plugins = [{ name: "broken", setup: (c) => c.onStartup(() => Promise.reject(new Error("no start"))) }];
   await expect(serve(corefile(folder, undefined, "broken"), { plugins })).rejects.toThrow(/no start/);
   expect(readdirSync(folder)).toEqual(["seed"]);
+});
+
+test.skipIf(missing("nsupdate"))("takes SIG(0) from nsupdate", async () => {
+  const { folder, port } = await site();
+  const server = await serve(corefile(folder, `example.org:${port}`), { listen: true });
+  writeFileSync(join(folder, "job"), `server 127.0.0.1 ${port}\nzone example.org.\nupdate add ${txt("a")}\nsend\n`);
+  await run("nsupdate", ["-k", host.write(folder), join(folder, "job")]);
+  expect((await server.ask("a.example.org.", "TXT")).answers).toHaveLength(1);
+});
+
+test("checks 100 SIG(0) signatures a second, and spends none on an unknown key", async () => {
+  vi.useFakeTimers({ toFake: ["performance"] });
+  onTestFinished(() => vi.useRealTimers());
+  const server = await serve(corefile(folderWith({ seed: SEED })));
+  const signed = (key) => signSig0(update().add(txt("a")).toMsg(), key);
+  const accepted = async (msg) => {
+    const replies = await Promise.all(Array.from({ length: 120 }, () => server.send(msg)));
+    return replies.filter(([reply]) => rcodeName(reply.rcode) === "NOERROR").length;
+  };
+  expect(await accepted(signed(host.withName("other.example.org.")))).toBe(0);
+  expect(await accepted(signed(host))).toBe(100);
+  vi.advanceTimersByTime(250);
+  expect(await accepted(signed(host))).toBe(25);
+  vi.advanceTimersByTime(60_000);
+  expect(await accepted(signed(host))).toBe(100);
+});
+
+test("max_update_records counts prerequisites and changes together", async () => {
+  const { folder, port, send } = await site();
+  const text = corefile(folder, `example.org:${port}`).replace("file seed", "file seed\nmax_update_records 2");
+  await serve(text, { listen: true });
+  const guarded = () => update().requireAbsent("a.example.org.").add(txt("a"));
+  expect(await send(guarded().add(txt("b")))).toBe("REFUSED");
+  expect(await send(guarded())).toBe("NOERROR");
+});
+
+test("a reload that fails keeps the database, its lock and the old rules, and leaves no new one", async () => {
+  const { folder, port, send } = await site();
+  const text = (more) => corefile(folder, `example.org:${port}`, more);
+  const plugins = [{ name: "broken", setup: (c) => c.onStartup(() => Promise.reject(new Error("no start"))) }];
+  const server = await serve(text(), { listen: true, plugins });
+  const failing = [text("broken").replace("k. * ANY", "k. @ A"), text("broken").replace("database db", "database new")];
+  for (const [i, next] of failing.entries()) {
+    await expect(server.reload(next)).rejects.toThrow(/no start/);
+    expect(await send(update().add(txt("a", i)))).toBe("NOERROR");
+  }
+  expect(readdirSync(folder).sort()).toEqual(["Corefile", "db", "db.lock", "seed"]);
+  await expect(serve(text())).rejects.toThrow(/another server is using it/);
+  await server.stop();
+  expect((await (await serve(text())).ask("a.example.org.", "TXT")).answers).toHaveLength(2);
+});
+
+test.each([
+  ["acl {\nfilter\n}", "example.org."],
+  ["local", "127.in-addr.arpa."],
+])("%j does not acknowledge an update to %s", async (directive, zone) => {
+  const text = corefile(folderWith({ seed: SEED.replace(/^host.*/m, "") }), zone, directive);
+  const server = await serve(text.replace(/allow host.*/, ""));
+  const [reply] = await server.send(new Update(zone).add(`a.${zone} 60 TXT x`).toMsg());
+  expect(rcodeName(reply.rcode)).toBe("REFUSED");
 });

@@ -1,5 +1,5 @@
-import { type FileHandle, open, rename, rm } from "node:fs/promises";
-import { syncFolderOf } from "../pkg/durable-file.ts";
+import { type FileHandle, open, rename, rm, stat } from "node:fs/promises";
+import { syncFolderOf, unlessMissing } from "../pkg/durable-file.ts";
 import type { Zone } from "../pkg/zone/index.ts";
 import { type Extent, snapshotOf } from "./format.ts";
 
@@ -62,13 +62,18 @@ export class LogFile implements Extent {
     await this.trySettling();
   }
 
-  /** Resolves when the entry is on disk. If it rejects, the file is as it was. */
-  async append(entry: Buffer): Promise<void> {
+  /** Resolves when the disk holds the entries so far, and no others, under the database's name. */
+  async confirm(): Promise<void> {
+    await this.checkInPlace();
     if (this.isUnsettled) await this.settle();
+  }
+
+  /** Follows `confirm`. Resolves when the entry is on disk. If it rejects, the file is as it was. */
+  async append(entry: Buffer): Promise<void> {
     try {
       await this.write(entry);
       await this.handle.datasync();
-      if ((await this.handle.stat()).nlink === 0) throw new Error("the file was removed or replaced while in use");
+      await this.checkInPlace();
       this.size += entry.length;
     } catch (error) {
       this.isUnsettled = true;
@@ -79,6 +84,12 @@ export class LogFile implements Extent {
 
   close(): Promise<void> {
     return this.handle.close();
+  }
+
+  private async checkInPlace(): Promise<void> {
+    const [ours, named] = await Promise.all([this.handle.stat(), stat(this.path).catch(unlessMissing)]);
+    if (named?.ino === ours.ino && named.dev === ours.dev && ours.size >= this.size) return;
+    throw new Error(`${this.path} was removed or replaced while in use; restart the server`);
   }
 
   private async discard(): Promise<void> {
@@ -98,7 +109,7 @@ export class LogFile implements Extent {
     this.isUnsettled = false;
   }
 
-  /** If it fails, the next `append` tries again, and reports the cause. */
+  /** If it fails, the next `confirm` tries again, and reports the cause. */
   private trySettling(): Promise<void> {
     return this.settle().catch(() => {});
   }

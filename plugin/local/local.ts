@@ -8,7 +8,7 @@ import {
   type Result,
   SUCCESS,
 } from "coredns-ts";
-import { Class, isSubdomain, type Msg, Rcode, RR, typeName, Zones } from "coredns-ts/dns";
+import { Class, isSubdomain, type Msg, Opcode, Rcode, RR, typeName, Zones } from "coredns-ts/dns";
 
 const LOCALHOST = "localhost.";
 const LOOPBACK_REVERSE = "1.0.0.127.in-addr.arpa.";
@@ -50,7 +50,8 @@ export class Local implements Handler {
     const zone = ZONES.match(name);
     const isAlias = name !== LOCALHOST && (zone === LOCALHOST || (this.answersPrefix && name.startsWith(LOCALHOST)));
     const origin = isAlias ? name : zone;
-    if (origin === undefined || r.qclass !== Class.IN) return nextOrFailure(this.name, this.next, ctx, w, r);
+    const isOurs = origin !== undefined && r.opcode === Opcode.QUERY && r.qclass === Class.IN;
+    if (!isOurs) return nextOrFailure(this.name, this.next, ctx, w, r);
     if (isAlias && !ctx.isLookup) {
       this.requests.inc();
       this.log.debug(`answering ${name} ${typeName(r.qtype)} as localhost for ${w.client.ip}`);
