@@ -34,6 +34,8 @@ export interface Resolution {
 /** @internal Where a look-up enters the server. */
 export interface Resolver {
   lookup(ctx: Context, w: ResponseWriter, r: Msg, name: string, type: number): Promise<Msg>;
+  /** Those of the site's server block. */
+  guardsOf(site: Site): readonly Guard[];
 }
 
 /** @internal What all contexts of one query share. A look-up has its own. */
@@ -153,7 +155,7 @@ export class Context {
 
   /** A plugin that changes the question runs this on the new one, and returns the result if there is one. */
   runGuards(w: ResponseWriter, r: Msg): Result | undefined {
-    for (const guard of this.additions.guards ?? []) {
+    for (const guard of [...(this.additions.guards ?? []), ...this.trail.resolver.guardsOf(this.site)]) {
       const result = guard(this, w, r);
       if (result) return result;
     }

@@ -1,6 +1,6 @@
 import type { Msg } from "../../dns/index.ts";
 import type { Client, ResponseWriter, Transport } from "../../request/writer.ts";
-import type { Context } from "./context.ts";
+import type { Context, Guard } from "./context.ts";
 
 /** Lets several blocks share a zone and port: a query goes to the first whose view it matches. */
 export interface View {
@@ -70,6 +70,8 @@ export class BlockSettings {
   admitsChaos = false;
   /** Opcodes that are let in besides QUERY and NOTIFY. Others get NOTIMP. */
   readonly opcodes: Set<number> = new Set();
+  /** As `ctx.withGuard` for every query of the block, at no cost to those whose question stays. They run last. */
+  readonly guards: Guard[] = [];
   /** The largest UDP reply, whatever size its client takes. */
   maxUdpSize = 0xffff;
   readonly listener: ListenerSettings = {};

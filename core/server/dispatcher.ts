@@ -1,6 +1,6 @@
 import { Msg, Rcode } from "../../dns/index.ts";
 import { CapturingWriter, type Client, type ResponseWriter } from "../../request/writer.ts";
-import { Context, type Resolver, Trail } from "../contract/context.ts";
+import { Context, type Guard, type Resolver, type Site, Trail } from "../contract/context.ts";
 import type { ServerControl } from "../contract/controller.ts";
 import { implicitReply, type Result, SUCCESS } from "../contract/handler.ts";
 import { type DataSource, WatchedClient } from "../contract/provenance.ts";
@@ -64,6 +64,10 @@ export class Dispatcher implements Resolver {
     const query = Msg.from({ rd: true, cd: r.cd, question: { name, type, class: r.qclass }, edns: { do: r.do } });
     const reply = await this.ask(ctx, origin, w.client, query);
     return reply.tc ? this.ask(ctx, origin, new WatchedClient(w.client, undefined, "tcp"), query) : reply;
+  }
+
+  guardsOf(site: Site): readonly Guard[] {
+    return this.router.routesOf(site.zone).find((route) => route.site === site)?.settings.guards ?? [];
   }
 
   private verify(query: Msg): ReturnType<Verifier> {

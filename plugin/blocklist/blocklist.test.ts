@@ -67,6 +67,22 @@ test.each([
   expect(readExtendedError(reply).code).toBe(15);
 });
 
+test("a rewritten name is checked too, whatever the cache has", async () => {
+  const path = fileWith("");
+  const corefile = `. {\nblocklist ${path} {\nreload 10ms\n}\ncache\nrewrite name web.test example.org\nbackend\n}`;
+  const server = await serve(corefile, { backend });
+  const outcome = async () => {
+    const reply = await server.ask("web.test", "A", { edns: {} });
+    return [reply.name, reply.rcode, readExtendedError(reply)?.code];
+  };
+  expect(await outcome()).toEqual(["web.test.", Rcode.NOERROR, undefined]);
+  writeFileSync(path, "example.org");
+  await expect.poll(outcome, PATIENT).toEqual(["web.test.", Rcode.NXDOMAIN, 15]);
+  expect(await outcome()).toEqual(["web.test.", Rcode.NXDOMAIN, 15]);
+  writeFileSync(path, "other.test");
+  await expect.poll(outcome, PATIENT).toEqual(["web.test.", Rcode.NOERROR, undefined]);
+});
+
 test("a changed file holds for a name that is cached", async () => {
   const path = fileWith("");
   const { blocks } = await blocklist(path, "reload 10ms");

@@ -38,7 +38,7 @@ export class Blocklist implements Handler {
   serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {
     if (r.opcode !== Opcode.QUERY || r.isTransfer) return nextOrFailure(this.name, this.next, ctx, w, r);
     // Look-ups are checked too, or a search path would lead past the lists. Only they can have a cache in front.
-    if (ctx.isLookup) for (const list of [...this.config.lists, ...this.config.allowLists]) ctx.dependOn(list.version);
+    if (ctx.isLookup) this.dependOnLists(ctx);
     if (this.blocks(r.name)) {
       w.writeMsg(this.block(ctx, r, "name"));
       return SUCCESS;
@@ -47,8 +47,24 @@ export class Blocklist implements Handler {
     return nextOrFailure(this.name, this.next, ctx, new EditingWriter(w, check), r);
   }
 
+  /** Checks a question that a later plugin has changed, which may be behind a cache. */
+  guard(ctx: Context, w: ResponseWriter, r: Msg): Result | undefined {
+    if (r.opcode !== Opcode.QUERY || r.isTransfer) return undefined;
+    this.dependOnLists(ctx);
+    if (!this.blocks(r.name)) return undefined;
+    // A cache would lose the extended error, and hide later queries from the counter.
+    ctx.markPrivate();
+    w.writeMsg(this.block(ctx, r, "name"));
+    return SUCCESS;
+  }
+
+  private dependOnLists(ctx: Context): void {
+    for (const list of [...this.config.lists, ...this.config.allowLists]) ctx.dependOn(list.version);
+  }
+
   private blocks(name: string): boolean {
-    return marksIn(this.config.lists, name) !== 0 && !this.allows(name);
+    const marks = marksIn(this.config.lists, name);
+    return marks !== 0 && (marks & ALLOW_ALL) === 0 && marksIn(this.config.allowLists, name) === 0;
   }
 
   private allows(name: string): boolean {

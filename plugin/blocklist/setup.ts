@@ -31,6 +31,10 @@ export function setup(c: Controller): void {
       replyTo: replier(response, ttl),
       blocked,
     };
-    c.addPlugin((next) => new Blocklist(next, config));
+    c.addPlugin((next) => {
+      const blocklist = new Blocklist(next, config);
+      c.block.guards.push((ctx, w, r) => blocklist.guard(ctx, w, r));
+      return blocklist;
+    });
   }
 }
