@@ -1,5 +1,6 @@
 // The `coredns-ts/dns` entry. Whatever it exports is promised for good.
 
+export { CannedReply } from "./canned-reply.ts";
 export { canonicalName, canonicalRdata, compareNames, compareRecords } from "./canonical.ts";
 export { type ClientOptions, DnsClient, type Exchanged } from "./client/client.ts";
 export { ExchangeError } from "./client/connection.ts";

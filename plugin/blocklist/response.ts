@@ -1,5 +1,5 @@
 import { type Directive, didYouMean } from "coredns-ts";
-import { ExtendedErrorCode, extendedError, type Msg, parentName, parseIP, Rcode, RR, Type } from "coredns-ts/dns";
+import { CannedReply, ExtendedErrorCode, extendedError, type Msg, parseIP, Rcode, RR, Type } from "coredns-ts/dns";
 
 export interface Response {
   readonly rcode: number;
@@ -14,7 +14,7 @@ const NAMED: ReadonlyMap<string, Response> = new Map([
   ["refused", { rcode: Rcode.REFUSED, addresses: [] }],
   ["null", { rcode: Rcode.NOERROR, addresses: [Buffer.alloc(4), Buffer.alloc(16)] }],
 ]);
-const BLOCKED = { options: [extendedError(ExtendedErrorCode.BLOCKED)] };
+const BLOCKED = [extendedError(ExtendedErrorCode.BLOCKED)];
 
 export function readResponse(option: Directive): Response {
   const word = option.peek() ?? "";
@@ -29,15 +29,17 @@ export function readResponse(option: Directive): Response {
 
 /** Gives the function that makes the reply to a blocked query. */
 export function replier({ rcode, addresses }: Response, ttl: number): (r: Msg) => Msg {
-  const records = addresses.map(
-    (rdata) => new RR({ name: ".", type: rdata.length === 4 ? Type.A : Type.AAAA, ttl, rdata }),
-  );
   // A denial is cached only if it has an SOA (RFC 2308, section 5).
   const soa = RR.parse(`. ${ttl} SOA blocklist.invalid. nobody.invalid. 1 3600 600 86400 ${ttl}`);
-  return (r) => {
-    const answers = records.filter(({ type }) => type === r.qtype).map((rr) => rr.with({ name: r.qname }));
-    const isDenial = answers.length === 0 && rcode !== Rcode.REFUSED;
-    const authorities = isDenial ? [soa.with({ name: parentName(r.name) })] : [];
-    return r.reply({ rcode, ra: true, answers, authorities, edns: r.hasEdns ? BLOCKED : undefined });
+  const fields = { rcode, ra: true, options: BLOCKED };
+  const denial = new CannedReply({ ...fields, soa: rcode === Rcode.REFUSED ? undefined : soa });
+  const replyWith = (type: number, size: number): CannedReply => {
+    const answers = addresses
+      .filter(({ length }) => length === size)
+      .map((rdata) => new RR({ name: ".", type, ttl, rdata }));
+    return answers.length > 0 ? new CannedReply({ ...fields, answers }) : denial;
   };
+  const ipv4 = replyWith(Type.A, 4);
+  const ipv6 = replyWith(Type.AAAA, 16);
+  return (r) => (r.qtype === Type.A ? ipv4 : r.qtype === Type.AAAA ? ipv6 : denial).to(r);
 }

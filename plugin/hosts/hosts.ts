@@ -16,8 +16,10 @@ import {
   type Msg,
   Opcode,
   parentName,
+  QNAME_AT,
   Rcode,
-  RR,
+  ReplyBuilder,
+  Section,
   Type,
   type Zones,
 } from "coredns-ts/dns";
@@ -87,10 +89,11 @@ export class Hosts implements Handler {
   }
 
   private write(w: ResponseWriter, r: Msg, data: readonly Buffer[]): Result {
-    const { qname: name, qtype: type } = r;
-    w.writeMsg(
-      r.reply({ aa: true, answers: data.map((rdata) => new RR({ name, type, ttl: this.config.ttl, rdata })) }),
-    );
+    const { ttl } = this.config;
+    const reply = new ReplyBuilder(r);
+    for (const rdata of data)
+      reply.add(Section.ANSWER, r.wire, QNAME_AT, r.qtype, Class.IN, ttl, rdata, 0, rdata.length);
+    w.writeMsg(reply.finish({ aa: true }));
     return SUCCESS;
   }
 }
