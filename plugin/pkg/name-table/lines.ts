@@ -4,6 +4,8 @@ import { decodeText } from "coredns-ts/dns";
 const LF = 0x0a;
 const CR = 0x0d;
 const MAX_LINE_BYTES = 2 ** 20;
+/** Text is decoded in pieces this small. Larger ones outlive collections, and make V8 enlarge its young heap for good. */
+const PIECE_BYTES = 4096;
 const MAX_BYTES = 256 * 2 ** 20;
 
 /** UTF-16 shows by its byte-order mark, or by the zero byte of a first character in ASCII. */
@@ -29,7 +31,14 @@ export async function readLines(
   let number = 0;
 
   function handOver(bytes: Buffer): void {
-    const text = decodeText(bytes);
+    for (let start = 0; start < bytes.length; ) {
+      const end = bytes.indexOf(LF, start + PIECE_BYTES) + 1 || bytes.length;
+      handOverText(decodeText(bytes.subarray(start, end)));
+      start = end;
+    }
+  }
+
+  function handOverText(text: string): void {
     for (let start = 0; start < text.length; ) {
       const found = text.indexOf("\n", start);
       const end = found < 0 ? text.length : found;
