@@ -1,4 +1,4 @@
-// What a list of a million names costs hosts and blocklist: node dist/bench/name-lists.js [NAMES]
+// What a list of a million names costs hosts and blocklist: npm run bench:lists -- [NAMES]
 import { execFileSync } from "node:child_process";
 import { appendFileSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";

@@ -1,4 +1,4 @@
-// What one update costs in zones of different sizes: node dist/bench/update.js [RECORDS...]
+// What one update costs in zones of different sizes: npm run bench:update -- [RECORDS...]
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
