@@ -1,9 +1,14 @@
-import { readdirSync, statSync } from "node:fs";
+import { once } from "node:events";
+import { readdirSync, statSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { SigningKey } from "../../dns/index.ts";
+import { certificateFolder } from "../../test/support/certificates.ts";
 import { folderWith } from "../../test/support/folder.ts";
 import { coredns, corednsServing, freePort } from "../../test/support/processes.ts";
 import { upstream } from "../../test/support/servers.ts";
+import { TLS } from "../../test/support/transports.ts";
 import { run } from "../cli/explain.ts";
 
 const ZONE = "@ 60 SOA ns h 1 1h 1h 1d 1m\n@ 60 NS ns\nwww 60 A 192.0.2.1\nout 60 CNAME www.example.net.\n";
@@ -69,6 +74,35 @@ test.each([
 ])("explain %j is refused", async (args, reason) => {
   await expect(explain(...args)).rejects.toThrow(reason);
 });
+
+function explainWith(plugins, folder = folderWith({})) {
+  const path = join(folder, "Corefile");
+  writeFileSync(path, `example.org {\nroot ${folder}\n${plugins}\nwhoami\n}`);
+  return run(["-conf", path, "example.org"]);
+}
+
+test("it waits for a list that is downloaded", async () => {
+  const http = createServer((_, response) => response.end("example.org")).listen(0, "127.0.0.1");
+  await once(http, "listening");
+  onTestFinished(() => http.close().closeAllConnections());
+  expect(await explainWith(`blocklist http://127.0.0.1:${http.address().port}/`)).toContain("answered NXDOMAIN");
+});
+
+test.each([
+  ["health 127.0.0.1:0 {\nlameduck 1h\n}", "answered NOERROR"],
+  ["erratic {\ndrop 0\n}", /^example\.org\. A from/],
+])("it does not wait for %j", async (plugin, expected) => {
+  expect(await explainWith(plugin)).toMatch(expected);
+});
+
+test.each([`${TLS} {\nkeylog db/keys\n}`, "sign db {\nkey directory .\ndirectory db/signed\n}"])(
+  "it needs no right to write for %j",
+  async (plugin) => {
+    const folder = certificateFolder({ db: ZONE });
+    SigningKey.generate("example.org.").write(folder);
+    expect(await explainWith(plugin, folder)).toContain("answered NOERROR");
+  },
+);
 
 test("it runs beside a live server, and leaves its files alone", async () => {
   const Corefile = `example.org:${await freePort()} {

@@ -6,6 +6,8 @@ import { Rules } from "./rules.ts";
 const FILE_RELOAD_MS = 5000;
 const URL_RELOAD_MS = 12 * 3_600_000;
 const TICK_MS = 1000;
+/** How long `coredns explain` waits for a download, without which its one answer would be wrong. */
+const REHEARSAL_TIMEOUT_MS = 10_000;
 
 const GAUGES: readonly (readonly [what: string, help: string, read: (list: NameList<Rules>) => number])[] = [
   ["entries", "The rules that a list has.", (list) => list.contents?.size ?? 0],
@@ -64,6 +66,11 @@ function downloaded(c: Controller, url: URL, loading: Loading): NameList<Rules> 
   const { reloadMs = URL_RELOAD_MS } = loading;
   const list = c.hold(url.href, () => new Download(url, c.log));
   const report = reporter(c, list);
+  if (c.server.isRehearsal) {
+    const limits = { ...loading, timeoutMs: Math.min(loading.timeoutMs, REHEARSAL_TIMEOUT_MS) };
+    c.onStartup(() => list.refresh(limits).catch(report));
+    return list;
+  }
   const refresh = (): Promise<void> => list.refresh(loading).catch(report);
   c.onServing(() => void refresh());
   c.every(Math.min(reloadMs || TICK_MS, TICK_MS), () => list.isDue(reloadMs) && refresh());

@@ -50,11 +50,12 @@ export class Erratic implements Handler, Readiness {
   constructor(
     private readonly faults: Faults,
     private readonly room: WaitingRoom,
+    private readonly isAlwaysReady: boolean,
   ) {}
 
   /** Its readiness comes and goes too. */
   ready(): boolean {
-    return this.queries === 3 || this.queries === 4;
+    return this.isAlwaysReady || this.queries === 3 || this.queries === 4;
   }
 
   serveDNS(ctx: Context, w: ResponseWriter, r: Msg): Result | Promise<Result> {

@@ -20,6 +20,6 @@ export function setup(c: Controller): void {
     });
   }
   drop ??= faults.truncate > 0 || faults.delay > 0 ? 0 : 2;
-  const handler = new Erratic({ ...faults, drop }, new WaitingRoom(c));
+  const handler = new Erratic({ ...faults, drop }, new WaitingRoom(c), c.server.isRehearsal);
   c.addPlugin(() => handler);
 }

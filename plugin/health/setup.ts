@@ -12,7 +12,7 @@ function lameDuck(c: Controller): { ms: number } {
   return c.shared("lameduck", () => {
     const period = { ms: 0 };
     c.onStopping(async () => {
-      if (period.ms === 0) return;
+      if (period.ms === 0 || c.server.isRehearsal) return;
       if (c.group.isLeader) c.log.info(`Going into lameduck mode for ${period.ms / 1000}s`);
       await delay(period.ms);
     });

@@ -18,7 +18,7 @@ export async function setup(c: Controller): Promise<void> {
       key: (o) => keys.read(c, o),
       directory: (o) => (folder = c.path(o.string("a folder"))),
     });
-    c.onStartup(() => checkWritable(folder, directive));
+    if (!c.server.isRehearsal) c.onStartup(() => checkWritable(folder, directive));
     for (const origin of origins) await addZone(c, directive, origin, path, keys, join(folder, signedName(origin)));
   }
 }

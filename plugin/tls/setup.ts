@@ -30,6 +30,7 @@ function readAuthorities(c: Controller, directive: Directive): string {
 }
 
 function keylogTo(c: Controller, path: string): TlsSettings["keylog"] {
+  if (c.server.isRehearsal) return undefined;
   const append = (line: Buffer | string): void => appendFileSync(path, line, { mode: 0o600 });
   c.onStartup(() => {
     append("");
