@@ -99,8 +99,11 @@ export interface ServerControl {
   workers(): number;
   /** Adds keys for signed queries, on every listener. */
   addVerifier(verifier: Verifier): void;
-  /** Hears of each well-formed query that entered no chain, and of the rcode that it got. */
-  onTurnedAway(listener: (server: string, client: Client, query: Msg, reply: Msg) => void): void;
+  /**
+   * Hears of each well-formed query that entered no chain, and of the rcode that it got. `isShed` tells that it had a
+   * server block, and too many queries were in flight.
+   */
+  onTurnedAway(listener: (server: string, client: Client, query: Msg, reply: Msg, isShed: boolean) => void): void;
 }
 
 export interface ListenAddress {

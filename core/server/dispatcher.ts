@@ -84,7 +84,7 @@ export class Dispatcher implements Resolver {
     const route = this.router.find(trail, exchange, query);
     const refusal = route && inFlight.hasRoomFor(route.share) ? refusalBy(route.settings, query) : Rcode.REFUSED;
     if (!route || refusal !== undefined) {
-      this.turnAway(exchange, refusal ?? Rcode.REFUSED);
+      this.turnAway(exchange, refusal ?? Rcode.REFUSED, route !== undefined && !inFlight.hasRoomFor(route.share));
       return;
     }
 
@@ -95,11 +95,12 @@ export class Dispatcher implements Resolver {
     else exchange.finish(result);
   }
 
-  private turnAway(exchange: Exchange, rcode: number): void {
-    const reply = exchange.query.reply({ rcode });
+  private turnAway(exchange: Exchange, rcode: number, isShed: boolean): void {
+    const { client, query } = exchange;
+    const reply = query.reply({ rcode });
     exchange.writeMsg(reply);
     exchange.finish(SUCCESS);
-    for (const listener of this.rules.turnedAway) listener(this.router.label, exchange.client, exchange.query, reply);
+    for (const listener of this.rules.turnedAway) listener(this.router.label, client, query, reply, isShed);
   }
 
   private giveUp(exchange: Exchange | undefined, channel: Channel): void {

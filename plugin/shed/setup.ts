@@ -1,6 +1,23 @@
-import type { Controller } from "coredns-ts";
+import type { Controller, Counter } from "coredns-ts";
 
-/** There is nothing to add: the server always bounds its queries in flight. */
+const DROPPED = {
+  name: "coredns_shed_dropped_total",
+  help: "Queries that were refused because too many were in flight.",
+};
+
+/** The server always bounds its queries in flight, so there is only the counting to add. */
 export function setup(c: Controller): void {
   c.once();
+  const dropped = c.metrics.counter(DROPPED);
+  const countersByServer = c.shared("counters", () => {
+    const counters = new Map<string, Counter>();
+    c.server.onTurnedAway((server, _client, _query, _reply, isShed) => {
+      if (isShed) counters.get(server)?.inc();
+    });
+    return counters;
+  });
+  c.onLinked(() => {
+    const sites = c.server.blocks().find(({ keys }) => keys === c.keys)?.sites ?? [];
+    for (const { server } of sites) countersByServer.set(server, dropped.with({ server, reason: "query" }));
+  });
 }
