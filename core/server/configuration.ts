@@ -191,7 +191,9 @@ export class Configuration {
     const stranger = directives.find((directive) => !usable.some(({ name }) => name === directive.name));
     if (stranger) throw unknownDirective(stranger, known);
     const used = usable.filter(({ name }) => directives.some((directive) => directive.name === name));
-    const modules = await Promise.all(used.map((plugin) => plugin.load()));
+    const modules = await Promise.all(
+      used.map((plugin) => plugin.load(directives.find(({ name }) => name === plugin.name)?.place)),
+    );
 
     const drafts = blocks.map((block) => new BlockDraft(block.keys, block.fingerprint));
     for (const [b, block] of blocks.entries()) {

@@ -19,6 +19,7 @@ import type { BlockSettings } from "../contract/settings.ts";
 import type { Logger } from "../log/logger.ts";
 import type { Metrics } from "../metrics/metrics.ts";
 import type { BlockDraft, Configuration } from "./configuration.ts";
+import { adviceOnMissing } from "./optional-packages.ts";
 import { importOutside } from "./plugins.ts";
 
 export type Phase = "linked" | "startup" | "serving" | "replaced" | "stopping" | "shutdown";
@@ -199,6 +200,7 @@ export class PluginSetup implements Controller {
   private blame(error: unknown): ConfigError {
     const { place } = this.directives[0];
     if (error instanceof ConfigError && error.place) return error.inPlugin(this.name);
-    return new ConfigError(error instanceof ConfigError ? error.reason : messageOf(error), place).inPlugin(this.name);
+    const reason = error instanceof ConfigError ? error.reason : (adviceOnMissing(error) ?? messageOf(error));
+    return new ConfigError(reason, place).inPlugin(this.name);
   }
 }

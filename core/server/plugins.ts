@@ -4,12 +4,13 @@ import { dirname, isAbsolute, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { readTextFile } from "../../dns/index.ts";
 import type { Directive } from "../config/directive.ts";
-import { ConfigError, didYouMean } from "../config/error.ts";
+import { ConfigError, didYouMean, type Place } from "../config/error.ts";
 import { NO_MODULE, type PluginEntry, parsePluginList } from "../config/plugin-list.ts";
 import { recall, type Seen } from "../config/seen.ts";
 import type { PluginModule } from "../contract/controller.ts";
 import { messageOf } from "../contract/handler.ts";
 import { entryFile, IS_BUILT, packageFile } from "../package.ts";
+import { adviceOnMissing } from "./optional-packages.ts";
 
 /** A plugin that a program hands over itself. With neither `before` nor `after` it ends the chain. */
 export interface InlinePlugin extends PluginModule {
@@ -20,8 +21,8 @@ export interface InlinePlugin extends PluginModule {
 
 export interface KnownPlugin {
   readonly name: string;
-  /** Absent for a directive that is listed with no module. */
-  readonly load?: () => Promise<PluginModule>;
+  /** Absent for a directive that is listed with no module. `use` is where a Corefile asks for the plugin. */
+  readonly load?: (use?: Place) => Promise<PluginModule>;
 }
 
 export type UsablePlugin = Required<KnownPlugin>;
@@ -48,12 +49,14 @@ function importEntry({ module, folder }: PluginEntry, builtin: readonly PluginEn
   return importOutside(pathToFileURL(path).href);
 }
 
-async function loadEntry(entry: PluginEntry, builtin: readonly PluginEntry[]): Promise<PluginModule> {
+async function loadEntry(entry: PluginEntry, builtin: readonly PluginEntry[], use?: Place): Promise<PluginModule> {
   try {
     const module = (await importEntry(entry, builtin)) as Partial<PluginModule>;
     if (typeof module.setup !== "function") throw new Error('it exports no function "setup"');
     return module as PluginModule;
   } catch (error) {
+    const advice = builtin.some(({ module }) => module === entry.module) && adviceOnMissing(error);
+    if (advice) throw new ConfigError(advice, use).inPlugin(entry.name);
     throw new ConfigError(`cannot load the plugin "${entry.name}": ${messageOf(error)}`, entry.place);
   }
 }
@@ -87,7 +90,7 @@ export function knownPlugins(
   const entries = pluginCfg === undefined ? builtin : readList(pluginCfg, builtin, seen);
   const list = entries.map((entry): KnownPlugin => {
     const { name, module } = entry;
-    return module === NO_MODULE ? { name } : { name, load: () => loadEntry(entry, builtin) };
+    return module === NO_MODULE ? { name } : { name, load: (use) => loadEntry(entry, builtin, use) };
   });
   for (const plugin of inline) insert(list, plugin);
   // A plugin.cfg that is the whole list need not repeat these to get their message.

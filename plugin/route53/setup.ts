@@ -1,11 +1,8 @@
 import { type Controller, type Directive, Fallthrough } from "coredns-ts";
 import { normalizeName } from "coredns-ts/dns";
 import { obsolete } from "../pkg/obsolete.ts";
-import { importOptional } from "../pkg/optional-package.ts";
 import type { HostedZone, Settings } from "./hosted-zones.ts";
 import { route53 } from "./route53.ts";
-
-const PACKAGES = "@aws-sdk/client-route-53 @aws-sdk/credential-provider-ini";
 
 export async function setup(c: Controller): Promise<void> {
   for (const directive of c.directives) {
@@ -25,7 +22,7 @@ export async function setup(c: Controller): Promise<void> {
       refresh: (o) => (settings.refreshMs = o.duration({ min: 1 })),
       upstream: obsolete(c.log),
     });
-    const { HostedZones } = await importOptional(directive, PACKAGES, () => import("./hosted-zones.ts"));
+    const { HostedZones } = await import("./hosted-zones.ts");
     const { stores } = c.hold(JSON.stringify(settings), () => new HostedZones(settings, c.log));
     c.addPlugin(route53(c, stores, fallthrough));
   }

@@ -10,7 +10,6 @@ import {
   ServiceHandler,
 } from "coredns-ts";
 import { type Msg, Rcode, Zones } from "coredns-ts/dns";
-import { importOptional } from "../optional-package.ts";
 import type { Keys } from "./backend.ts";
 import { type Options, readSettings } from "./settings.ts";
 
@@ -38,7 +37,7 @@ export async function setupSkyDns(
     const zones = new Zones(directive.zones(c.zones));
     const fallthrough = new Fallthrough();
     const settings = readSettings(c, directive, { fallthrough: (o) => fallthrough.read(o), ...options });
-    const { Mirror } = await importOptional(directive, "etcd3 @grpc/grpc-js", () => import("./mirror.ts"));
+    const { Mirror } = await import("./mirror.ts");
     const mirror = c.hold(JSON.stringify(settings), () => new Mirror(settings, c.log));
 
     const source = c.dataSource();
