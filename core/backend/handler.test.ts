@@ -16,11 +16,18 @@ const DATA = {
   "alias.test.": [{ host: "One.test" }, { host: "web.test" }],
   "mixed.test.": [{ host: "one.test" }, { host: "192.0.2.4" }],
   "dangling.test.": [{ host: "gone.test" }],
+  "stub.test.": [{ host: "x.other.test" }],
   "out.test.": [{ host: "example.net" }],
   "lost.test.": [{ host: "example.org" }],
   "loop.test.": [{ host: "loop.test" }],
   "long.test.": [{ text: "x".repeat(256) }],
   "empty.test.": [],
+  "big.test.": Array.from({ length: 5000 }, (_, i) => ({
+    host: `10.0.${i >> 8}.${i & 255}`,
+    name: `n${i}.test`,
+    port: 1,
+  })),
+  "most.test.": [{ text: "x".repeat(64_000) }],
 };
 
 function start(isReady = true) {
@@ -32,7 +39,8 @@ function start(isReady = true) {
     const options = { zones: new Zones(["test."]), source: c.dataSource(), fallthrough };
     c.addPlugin((next) => new ServiceHandler(c.name, next, backend, options));
   };
-  const corefile = ". {\n registry {\n fallthrough on.test\n }\n}\nexample.net {\n erratic {\n drop 0\n }\n}";
+  const corefile =
+    ". {\n registry {\n fallthrough on.test\n }\n}\nexample.net other.test {\n erratic {\n drop 0\n }\n}";
   return serve(corefile, { plugins: [{ name: "registry", setup }] });
 }
 
@@ -62,6 +70,7 @@ test.each([
   ["mixed.test A", "NOERROR", ["mixed.test. 30 IN A 192.0.2.4"]],
   ["dangling.test A", "NXDOMAIN", ["dangling.test. 30 IN CNAME gone.test."], [SOA]],
   ["out.test A", "NOERROR", ["out.test. 30 IN CNAME example.net.", "example.net. 0 IN A 192.0.2.53"]],
+  ["stub.test A", "NOERROR", ["stub.test. 30 IN CNAME x.other.test.", "x.other.test. 0 IN A 192.0.2.53"]],
   ["lost.test A", "NOERROR", ["lost.test. 30 IN CNAME example.org."]],
   ["loop.test A", "SERVFAIL", []],
   ["web.test NS", "NOERROR", [], [SOA]],
@@ -75,6 +84,16 @@ test.each([
   const reply = await (await start()).ask(...question.split(" "), { proto: "tcp" });
   const sections = [reply.answers, reply.authorities, reply.additionals].map(lines);
   expect([rcodeName(reply.rcode), ...sections]).toEqual([rcode, answers, authorities, additionals]);
+});
+
+test.each([
+  ["big.test A", true, 4000],
+  ["big.test SRV", true, 2000],
+  ["most.test TXT", false, 1],
+])("%s has the records that fit in the largest message", async (question, tc, least) => {
+  const reply = await (await start()).ask(...question.split(" "), { proto: "tcp" });
+  expect(reply.tc).toBe(tc);
+  expect(reply.answerCount).toBeGreaterThanOrEqual(least);
 });
 
 test("denies nothing before the data is there", async () => {

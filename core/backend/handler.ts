@@ -18,7 +18,7 @@ import type { Fallthrough } from "../contract/fallthrough.ts";
 import { failure, type Handler, nextOrFailure, REFUSED, type Result, SUCCESS } from "../contract/handler.ts";
 import type { Readiness } from "../contract/interfaces.ts";
 import type { DataSource } from "../contract/provenance.ts";
-import { addRecords, aliasOf, NO_SERVICES, select } from "./records.ts";
+import { addRecords, aliasOf, NO_SERVICES, SPARE_ROOM, select } from "./records.ts";
 import type { Service, ServiceBackend } from "./service.ts";
 
 export interface ServiceOptions {
@@ -35,6 +35,8 @@ const ANY_TYPES = [Type.A, Type.AAAA, Type.TXT];
 /** A name of 255 bytes, the fixed fields and an IPv6 address. */
 const MAX_ADDRESS_RECORD = 281;
 const FOUND = { aa: true };
+/** A set that no message can hold is sent in part: an empty reply over TCP would leave the client with nothing. */
+const PARTIAL = { aa: true, tc: true };
 const MISSING = { aa: true, rcode: Rcode.NXDOMAIN };
 
 /** Answers for some zones from a backend's services. A plugin with more to do extends it. */
@@ -125,7 +127,7 @@ export class ServiceHandler implements Handler, Readiness {
       const type = qtype === Type.ANY ? typeForAny(services) : qtype;
       const chosen = type === Type.NS && name !== zone ? NO_SERVICES : select(services, type);
       if (chosen.length > 0) {
-        addRecords(reply, Section.ANSWER, owner, ownerAt, type, chosen);
+        if (!addRecords(reply, Section.ANSWER, owner, ownerAt, type, chosen)) return send(w, reply.finish(PARTIAL));
         if (type === Type.SRV || type === Type.MX || type === Type.NS) this.addAddresses(ctx, reply, chosen, services);
         return send(w, reply.finish(FOUND));
       }
@@ -141,9 +143,8 @@ export class ServiceHandler implements Handler, Readiness {
       name = alias.host;
       const targetZone = this.options.zones.match(name);
       services = targetZone === undefined ? undefined : this.find(ctx, name, targetZone, qtype);
-      if (targetZone === undefined || (!services && this.options.fallthrough?.through(name))) {
-        return chase(ctx, w, r, reply.finish(FOUND), name);
-      }
+      // Another plugin or block may have a name that lies in these zones.
+      if (targetZone === undefined || !services) return chase(ctx, w, r, reply.finish(FOUND), name);
       zone = targetZone;
       owner = alias.targetData;
       ownerAt = 0;
@@ -167,7 +168,7 @@ export class ServiceHandler implements Handler, Readiness {
       const zone = hostType === Type.CNAME ? this.options.zones.match(host) : undefined;
       for (const type of ADDRESS_TYPES) {
         const addresses = select(zone === undefined ? own : (this.find(ctx, host, zone, type) ?? NO_SERVICES), type);
-        if (reply.room < addresses.length * MAX_ADDRESS_RECORD) return;
+        if (reply.room < addresses.length * MAX_ADDRESS_RECORD + SPARE_ROOM) return;
         addRecords(reply, Section.ADDITIONAL, targetData, 0, type, addresses);
       }
     }

@@ -3,6 +3,8 @@ import { Class, type ReplyBuilder, type Section, Type } from "../../dns/index.ts
 import type { Service } from "./service.ts";
 
 export const NO_SERVICES: readonly Service[] = [];
+/** For a record's owner and fixed fields, and for what is added on the way out: an alias, options, a signature. */
+export const SPARE_ROOM = 1500;
 
 /** What tells this service's record of `type` from the others in its set. Undefined if it has no such record. */
 function identity(service: Service, type: number): string | undefined {
@@ -74,7 +76,10 @@ function dataOf(service: Service, type: number, totals: Map<number, number> | un
   }
 }
 
-/** Adds the records of selected services. A set has one TTL, the lowest (RFC 2181, section 5.2). */
+/**
+ * Adds the records of selected services, and tells whether all of them fit in the largest message. A set has one TTL,
+ * the lowest (RFC 2181, section 5.2).
+ */
 export function addRecords(
   reply: ReplyBuilder,
   section: Section,
@@ -82,12 +87,15 @@ export function addRecords(
   ownerAt: number,
   type: number,
   services: readonly Service[],
-): void {
+): boolean {
   let ttl = Number.POSITIVE_INFINITY;
   for (const service of services) ttl = Math.min(ttl, service.ttl);
   const totals = type === Type.SRV && services.length > 1 ? totalWeights(services) : undefined;
   for (const service of services) {
     const data = dataOf(service, type, totals);
-    if (data) reply.add(section, owner, ownerAt, type, Class.IN, ttl, data, 0, data.length);
+    if (!data) continue;
+    if (service !== services[0] && reply.room < data.length + SPARE_ROOM) return false;
+    reply.add(section, owner, ownerAt, type, Class.IN, ttl, data, 0, data.length);
   }
+  return true;
 }

@@ -120,6 +120,15 @@ test("a headless service's reply is the same the second time, and ends with its 
   await eventually(server, `db.${SVC}`, "SRV").toBe("NXDOMAIN");
 });
 
+test("a headless service that is too large for any message still has answers, also behind other plugins", async () => {
+  const many = Array.from({ length: 1500 }, (_, i) => endpoint(`10.2.${i >> 8}.${i & 255}`));
+  const { server } = await cluster([...OBJECTS, slice("prod/empty", many)], "", "cache\nloadbalance");
+  for (const proto of ["tcp", "udp", "tcp"]) {
+    const { tc, answerCount } = await server.ask(`empty.${SVC}`, "SRV", { proto });
+    expect([tc, answerCount > 1000]).toEqual([true, proto === "tcp"]);
+  }
+});
+
 test("what a headless service with no endpoints passes on is asked each time", async () => {
   let count = 0;
   const counting = answering((r) => ({ answers: [`${r.name} 60 IN A 192.0.2.${++count}`] }));
