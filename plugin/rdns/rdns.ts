@@ -24,6 +24,11 @@ export class Rdns extends SkyDns {
     return type === Type.TXT && hosts?.some(({ text }) => text) ? [] : hosts;
   }
 
+  /** Beyond the bound every name is its owner's, so `any` must not bring in the hosts and texts of others. */
+  protected override isPattern(name: string): boolean {
+    return super.isPattern(name) && (this.bound === 0 || splitLabels(name).length <= this.bound);
+  }
+
   protected override hostView(type: number): View {
     return type === Type.SRV ? "hosts" : "ownHosts";
   }

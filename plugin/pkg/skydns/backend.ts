@@ -55,9 +55,14 @@ export class SkyDns implements ServiceBackend {
     return "hosts";
   }
 
+  /** Whether a name stands for others. */
+  protected isPattern(name: string): boolean {
+    return HAS_WILDCARD.test(name);
+  }
+
   protected find(name: string, zone: string, view: View): readonly Service[] | undefined {
     const { tree } = this.keys;
-    if (!HAS_WILDCARD.test(name)) {
+    if (!this.isPattern(name)) {
       const node = tree?.get(name);
       return node && viewOf(node, view);
     }
