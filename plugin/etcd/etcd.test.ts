@@ -177,6 +177,37 @@ describe.skipIf(missing("etcd", "openssl"))("with etcd", () => {
     await (await start("ca.pem", "wrong")).logged(/ERROR.*invalid user ID or password/);
     await (await start("other-ca.pem", "invented")).logged(/ERROR.*certificate/);
   });
+
+  test("logs in again when its token has ended, and loses neither its list nor its watch", async () => {
+    const [member] = await cluster();
+    const anonymous = clientOf(member);
+    await put(anonymous, Object.fromEntries(Array.from({ length: 501 }, (_, i) => [`n${i}`, { host: "192.0.2.1" }])));
+    const role = await anonymous.role("root").create();
+    for (const name of ["root", "dns"]) await (await anonymous.user(name).create("invented")).addRole(role);
+    await anonymous.auth.authEnable();
+    const client = clientOf(member, { auth: { username: "root", password: "invented" } });
+    // This ends the user's tokens at once, as their expiry does.
+    const setPassword = (password) => client.user("dns").setPassword(password);
+
+    const server = await synced(corefile(member.url, "credentials dns invented"));
+    const login = { name: "dns", password: "invented" };
+    const session = new Session({ address: `127.0.0.1:${member.port}`, isSecure: false }, { login });
+    onTestFinished(() => session.close());
+    await session.logIn();
+    const range = { key: Buffer.from("/"), range_end: Buffer.from("0") };
+    const pages = session.pages(range, await session.revision(range));
+    expect((await pages.next()).value).toHaveLength(500);
+    await setPassword("invented");
+    expect((await pages.next()).value).toHaveLength(1);
+
+    await client.leaseClient.leaseGrant({ ID: 1, TTL: 200 });
+    await client.put("/skydns/org/example/late").value('{"host":"192.0.2.2"}').lease(1);
+    await eventually(async () => (await server.ask("late.example.org")).answers[0]?.ttl).toBe(200);
+    expect(server.logs.filter((line) => /Following|ERROR/.test(line))).toHaveLength(1);
+
+    await setPassword("changed");
+    await expect(session.revision(range)).rejects.toThrow("invalid user ID or password");
+  });
 });
 
 test.each([

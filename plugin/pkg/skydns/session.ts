@@ -70,14 +70,14 @@ export class Session {
 
   /** The cluster's present revision, which only a member that has a quorum can tell. */
   async revision({ key }: KeyRange): Promise<string> {
-    const reply = await this.call<etcd.IRangeResponse>("KV", "range", { key, count_only: true }, CONNECT_TIMEOUT_MS);
+    const reply = await this.ask<etcd.IRangeResponse>("KV", "range", { key, count_only: true }, CONNECT_TIMEOUT_MS);
     return reply.header.revision;
   }
 
   async *pages(range: KeyRange, revision: string): AsyncGenerator<readonly etcd.IKeyValue[]> {
     for (let { key } = range; ; ) {
       const request = { ...range, key, revision, limit: PAGE_KEYS };
-      const { kvs, more } = await this.call<etcd.IRangeResponse>("KV", "range", request);
+      const { kvs, more } = await this.ask<etcd.IRangeResponse>("KV", "range", request);
       yield kvs;
       if (!more) return;
       key = Buffer.concat([kvs[kvs.length - 1].key, Buffer.of(0)]);
@@ -102,14 +102,7 @@ export class Session {
 
   /** The seconds for which a lease was granted: 0 if it is over. */
   async grantedTtl(ID: string): Promise<number> {
-    const ask = (): Promise<etcd.ILeaseTimeToLiveResponse> => this.call("Lease", "leaseTimeToLive", { ID });
-    const reply = await ask().catch(async (error: grpc.ServiceError) => {
-      // A token expires while the watch is quiet.
-      if (error.code !== grpc.status.UNAUTHENTICATED) throw error;
-      this.renewal ??= this.logIn().finally(() => (this.renewal = undefined));
-      await this.renewal;
-      return ask();
-    });
+    const reply = await this.ask<etcd.ILeaseTimeToLiveResponse>("Lease", "leaseTimeToLive", { ID });
     return Number(reply.grantedTTL);
   }
 
@@ -118,6 +111,18 @@ export class Session {
     this.isClosed = true;
     for (const call of this.calls) call.cancel();
     for (const client of this.clients) client.close();
+  }
+
+  /** A call that logs in again if it must: a token expires while the watch is quiet, or in the course of a list. */
+  private async ask<T>(service: ServiceName, method: string, request: object, timeoutMs?: number): Promise<T> {
+    try {
+      return await this.call(service, method, request, timeoutMs);
+    } catch (error) {
+      if ((error as grpc.ServiceError).code !== grpc.status.UNAUTHENTICATED) throw error;
+      this.renewal ??= this.logIn().finally(() => (this.renewal = undefined));
+      await this.renewal;
+      return this.call(service, method, request, timeoutMs);
+    }
   }
 
   private call<T>(
