@@ -140,6 +140,56 @@ test.skipIf(missing("openssl")).each([
   expect(await short(server, named("a"))).toBe("10.96.0.1");
 });
 
+test.skipIf(missing("openssl")).each([
+  ["in files", () => "{client-certificate: client.pem, client-key: client.key}"],
+  ["in one file with its key, as a kubelet has it", () => "{client-certificate: both.pem, client-key: both.pem}"],
+  ["inline", (data) => `{client-certificate-data: ${data("client.pem")}, client-key-data: ${data("client.key")}}`],
+  ["from a credential plugin", (_, folder) => `{exec: {command: cat, args: ["${join(folder, "status")}"]}}`],
+])("a kubeconfig with a client certificate %s connects", async (_, userOf) => {
+  const { "client.pem": cert, "client.key": key, "ca.pem": ca } = certificates();
+  const api = await fakeApi(OBJECTS, { ...serverTls(), ca, requestCert: true });
+  const status = JSON.stringify({ status: { clientCertificateData: cert, clientKeyData: key } });
+  const folder = certificateFolder({ "both.pem": cert + key, status });
+  const user = userOf((file) => btoa(certificates()[file]), folder);
+  writeFileSync(join(folder, "config"), kubeconfig(api, user));
+  const server = await serve(corefileFor(api, `kubeconfig ${join(folder, "config")}`));
+  expect(await short(server, named("a"))).toBe("10.96.0.1");
+});
+
+test.skipIf(missing("openssl"))("a kubeconfig's client certificate is read again as it rotates", async () => {
+  const api = await fakeApi(OBJECTS, { ...serverTls(), ca: certificates()["ca.pem"], requestCert: true });
+  const pairOf = (name) => certificates()[`${name}.pem`] + certificates()[`${name}.key`];
+  const config = kubeconfig(api, "{client-certificate: both.pem, client-key: both.pem}");
+  const folder = certificateFolder({ "both.pem": pairOf("stranger"), config });
+  const server = await serve(corefileFor(api, `kubeconfig ${join(folder, "config")}\nstartup_timeout 0s`));
+  await server.logged(/WARNING.*Reading .* failed/);
+  expect(await short(server, named("a"))).toBe("SERVFAIL");
+  writeFileSync(join(folder, "both.pem"), pairOf("client"));
+  await eventually(server, named("a")).toBe("10.96.0.1");
+});
+
+test.skipIf(missing("openssl")).each([
+  ["{client-certificate: client.pem}", "ca.pem", /the user "u" has a client certificate but no key/],
+  ["{client-key: client.key}", "ca.pem", /the user "u" has a client key but no certificate/],
+  [
+    "{client-certificate: client.pem, client-key: server.key}",
+    "ca.pem",
+    /server\.key is not the key of .* client\.pem/,
+  ],
+  ["{client-certificate: gone.pem, client-key: client.key}", "ca.pem", /gone\.pem/],
+  [
+    "{client-certificate-data: AAAA, client-key: client.key}",
+    "ca.pem",
+    /"client-certificate-data" holds no certificate/,
+  ],
+  ["{token: one}", "ca.key", /ca\.key holds no certificate/],
+])("a kubeconfig with the user %s and the authority %s is refused", async (user, ca, error) => {
+  const api = { url: "https://127.0.0.1:1" };
+  const folder = certificateFolder({ config: kubeconfig(api, user).replace("ca.pem", ca) });
+  const options = `kubeconfig ${join(folder, "config")}\nstartup_timeout 0s`;
+  await expect(serve(corefileFor(api, options))).rejects.toThrow(error);
+});
+
 test.skipIf(missing("openssl"))("tls presents a certificate, and checks the server's", async () => {
   const api = await fakeApi(OBJECTS, { ...serverTls(), ca: certificates()["ca.pem"], requestCert: true });
   const root = `root ${certificateFolder()}`;
@@ -148,6 +198,8 @@ test.skipIf(missing("openssl"))("tls presents a certificate, and checks the serv
   );
   const wary = await serve(corefileFor(api, "tls client.pem client.key other-ca.pem\nstartup_timeout 0s", root));
   await wary.logged(/failed.*certificate/);
+  const confused = serve(corefileFor(api, "tls client.pem client.key ca.key\nstartup_timeout 0s", root));
+  await expect(confused).rejects.toThrow(/ca\.key holds no certificate/);
 });
 
 test.each([

@@ -1,7 +1,7 @@
-import { createSecureContext } from "node:tls";
 import { type Controller, type Directive, Fallthrough, messageOf } from "coredns-ts";
 import { Zones } from "coredns-ts/dns";
 import { obsolete } from "../pkg/obsolete.ts";
+import { checkKey, parseCertificates } from "../pkg/pem.ts";
 import { isReverse } from "../pkg/reverse-zones.ts";
 import { type Access, atEndpoint, inCluster, parseServer, type TlsFiles } from "./api/access.ts";
 import { isSelector } from "./api/selector.ts";
@@ -115,7 +115,8 @@ function readMulticluster(option: Directive, { zones, multicluster }: Config): v
 function readTls(c: Controller, option: Directive): TlsFiles {
   const [cert, key, ca] = [c.readFile(option), c.readFile(option), c.readFile(option)];
   try {
-    createSecureContext({ cert: cert.text, key: key.text, ca: ca.text });
+    checkKey(key.text, key.path, parseCertificates(cert.text, cert.path)[0], cert.path);
+    parseCertificates(ca.text, ca.path);
   } catch (error) {
     throw option.error(`expected a certificate, its key and a CA certificate as PEM files: ${messageOf(error)}`);
   }

@@ -13,6 +13,7 @@ import {
 } from "@kubernetes/client-node/dist/config_types.js";
 import { didYouMean } from "coredns-ts";
 import { load, YAMLException } from "js-yaml";
+import { checkKey, parseCertificates } from "../../pkg/pem.ts";
 import { type Access, bearerFrom, digestOf, parseServer } from "./access.ts";
 
 interface Document {
@@ -39,6 +40,7 @@ export async function fromKubeconfig(path: string, text: string, contextName: st
   const tokenFile =
     document.users?.find?.(({ name }) => name === user.name)?.user?.tokenFile ?? user.authProvider?.config?.tokenFile;
   const authenticator = tokenFile ? undefined : await authenticatorFor(user);
+  if (server.protocol === "https:") checkTls(await tlsOf(cluster, user, folder), cluster, user);
   return {
     id: digestOf(path, text, wanted),
     server: () => server,
@@ -94,4 +96,15 @@ async function tlsOf(cluster: Cluster, user: User, folder: string): Promise<Requ
     rejectUnauthorized: !cluster.skipTLSVerify,
     ...(cluster.tlsServerName && { servername: cluster.tlsServerName }),
   };
+}
+
+/** Left to the first request, a mistake here would show as a bare 401 or in OpenSSL's words, in a server that has started. */
+function checkTls({ ca, cert, key }: RequestOptions, cluster: Cluster, user: User): void {
+  if (ca) parseCertificates(String(ca), cluster.caData ? '"certificate-authority-data"' : String(cluster.caFile));
+  if (!cert && !key) return;
+  if (!key) throw new Error(`the user "${user.name}" has a client certificate but no key`);
+  if (!cert) throw new Error(`the user "${user.name}" has a client key but no certificate`);
+  const certName = user.certData ? '"client-certificate-data"' : String(user.certFile);
+  const [leaf] = parseCertificates(String(cert), certName);
+  checkKey(String(key), user.keyData ? '"client-key-data"' : String(user.keyFile), leaf, certName);
 }
