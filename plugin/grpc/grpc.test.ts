@@ -1,10 +1,16 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { join } from "node:path";
 import { status } from "@grpc/grpc-js";
-import { Rcode } from "coredns-ts/dns";
-import { expect, test } from "vitest";
+import { Msg, Rcode, Type } from "coredns-ts/dns";
+import { expect, onTestFinished, test } from "vitest";
 import { certificateFolder, SERVER_NAME } from "../../test/support/certificates.ts";
 import { folderWith } from "../../test/support/folder.ts";
 import { answering, serve } from "../../test/support/servers.ts";
+import { gate } from "../../test/support/sockets.ts";
+import { closed } from "../../test/support/transports.ts";
+import { grpcTransports } from "../pkg/upstream/grpc.ts";
+import { defaultSettings } from "../pkg/upstream/settings.ts";
 import { addressed, corefile, deadAddress, ipOf } from "../pkg/upstream/testdata/peers.ts";
 import { grpcPeer, replyTo, secured } from "../pkg/upstream/testdata/secure-peers.ts";
 
@@ -109,4 +115,40 @@ test.each([
   ["127.0.0.1", "force_tcp", /unknown option/],
 ])("rejects %j with %j", async (to, option, message) => {
   await expect(grpc(to, option)).rejects.toThrow(message);
+});
+
+test.each(["", "tls ca.pem"])("with %j, closes its connections to a peer that never says a word", async (option) => {
+  const sockets = [];
+  const peer = createServer((socket) => sockets.push(socket.on("error", () => {}).resume())).listen(0, "127.0.0.1");
+  onTestFinished(() => void peer.close());
+  await once(peer, "listening");
+  const server = await grpc(`127.0.0.1:${peer.address().port}`, option, "read_timeout 50ms");
+  while (sockets.length < 2) expect((await server.ask("example.org")).rcode).toBe(Rcode.SERVFAIL);
+  await closed(sockets[0]);
+  await server.stop();
+  await Promise.all(sockets.map(closed));
+});
+
+test("a call still gets its reply on a connection that another call's time-out has retired", async () => {
+  const [first, second, released] = [gate(), gate(), gate()];
+  const { address } = await grpcPeer(async (query) => {
+    (query.name === "a.example.org." ? first : second).open();
+    await released.opened;
+    return replyTo(query);
+  });
+  const endpoint = { ip: "127.0.0.1", host: "127.0.0.1", port: Number(address.split(":").at(-1)) };
+  const counter = { inc() {} };
+  const { stream } = grpcTransports(defaultSettings())(endpoint, () => ({ hits: counter, misses: counter }));
+  onTestFinished(() => stream.close());
+  const outcome = gate();
+  const callFor = (name) => {
+    const ends = { answer: outcome.open, fail: outcome.open, reject: outcome.open };
+    return { query: Msg.query(name, Type.A), sentAt: performance.now(), ...ends };
+  };
+  const calls = ["a.example.org", "b.example.org"].map(callFor);
+  for (const call of calls) stream.send(call);
+  await Promise.all([first.opened, second.opened]);
+  calls[0].carrier.abandon(calls[0]);
+  setImmediate(released.open);
+  expect(ipOf(await outcome.opened)).toBe("192.0.2.1");
 });

@@ -1,80 +1,42 @@
 import { isIPv6 } from "node:net";
-import {
-  CallCredentials,
-  ChannelCredentials,
-  Client,
-  type ClientUnaryCall,
-  connectivityState,
-  type experimental,
-  type ServiceError,
-  status,
-} from "@grpc/grpc-js";
+import { type ClientUnaryCall, connectivityState, type ServiceError, status } from "@grpc/grpc-js";
 import { GRPC_QUERY, joinHostPort, Rcode } from "coredns-ts/dns";
-import { type Call, type Carrier, CLOSED, type Reuse, reasonOf, type Transport } from "./call.ts";
+import { type Call, type Carrier, CLOSED, type Reuse, type Transport } from "./call.ts";
+import { GrpcChannel } from "./grpc-channel.ts";
 import { replyIn } from "./pending.ts";
 import type { TransportMaker } from "./schemes.ts";
 import { type Endpoint, type TransportSettings, wantsTls } from "./settings.ts";
 import { contextFor, identityOf, TlsDialer } from "./tls.ts";
 
-/** TLS as the other transports have it. That of grpc-js resumes no session, and sends an address as the server's name. */
-class DialerCredentials extends ChannelCredentials {
-  constructor(private readonly dialer: TlsDialer) {
-    super();
-  }
-
-  _isSecure(): boolean {
-    return true;
-  }
-
-  _equals(other: ChannelCredentials): boolean {
-    return other === this;
-  }
-
-  _createSecureConnector(): experimental.SecureConnector {
-    return {
-      connect: (plain) =>
-        new Promise((resolve, reject) => {
-          const socket = this.dialer.secure(plain);
-          socket.once("secureConnect", () => resolve({ socket, secure: true }));
-          socket.on("error", (error) => reject(new Error(reasonOf(error))));
-        }),
-      waitForReady: async () => {},
-      getCallCredentials: () => CallCredentials.createEmpty(),
-      destroy() {},
-    };
-  }
-}
-
 /** Calls `coredns.dns.DnsService/Query`, all on one channel. */
 class GrpcTransport implements Transport, Carrier {
   readonly proto = "grpc";
-  private client: Client | undefined = undefined;
+  private channel: GrpcChannel | undefined = undefined;
   /** When the channel was opened, or last brought a response. */
   private heardAt = 0;
-  private readonly running = new Map<Call, ClientUnaryCall>();
+  private readonly running = new Map<Call, { readonly request: ClientUnaryCall; readonly channel: GrpcChannel }>();
 
   constructor(
-    private readonly connect: () => Client,
+    private readonly connect: () => GrpcChannel,
     private readonly reuse: Reuse,
   ) {}
 
   send(call: Call): void {
-    const state = this.client?.getChannel().getConnectivityState(false);
+    const state = this.channel?.client.getChannel().getConnectivityState(false);
     const isOpen = state === connectivityState.READY || state === connectivityState.CONNECTING;
     (isOpen ? this.reuse.hits : this.reuse.misses).inc();
-    if (!this.client) this.heardAt = call.sentAt;
-    this.client ??= this.connect();
+    if (!this.channel) this.heardAt = call.sentAt;
+    const channel = (this.channel ??= this.connect());
     const { path, requestSerialize, responseDeserialize } = GRPC_QUERY;
     const done = (error: ServiceError | null, bytes?: Buffer): void => this.finish(call, error, bytes);
     call.carrier = this;
-    this.running.set(
-      call,
-      this.client.makeUnaryRequest(path, requestSerialize, responseDeserialize, call.query.wire, done),
-    );
+    const request = channel.client.makeUnaryRequest(path, requestSerialize, responseDeserialize, call.query.wire, done);
+    this.running.set(call, { request, channel });
+    channel.callBegan();
   }
 
   abandon(call: Call): void {
-    this.cancel(call);
+    this.take(call)?.cancel();
     // With no response in all that time, the peer may be gone without a word. Calls that it has can still end.
     if (this.heardAt <= call.sentAt) this.hangUp();
   }
@@ -82,13 +44,13 @@ class GrpcTransport implements Transport, Carrier {
   close(): void {
     this.hangUp();
     for (const call of [...this.running.keys()]) {
-      this.cancel(call);
+      this.take(call)?.cancel();
       call.fail(CLOSED);
     }
   }
 
   private finish(call: Call, error: ServiceError | null, bytes: Buffer = Buffer.alloc(0)): void {
-    if (!this.running.delete(call)) return;
+    if (!this.take(call)) return;
     if (error?.code === status.UNAVAILABLE) {
       call.fail(
         error.details.replace(/^No connection established\. Last error: (Error: )?|\.? Resolution note:.*/gs, ""),
@@ -106,15 +68,17 @@ class GrpcTransport implements Transport, Carrier {
     }
   }
 
-  private cancel(call: Call): void {
-    const request = this.running.get(call);
+  /** Its request, if the call was running. */
+  private take(call: Call): ClientUnaryCall | undefined {
+    const running = this.running.get(call);
     this.running.delete(call);
-    request?.cancel();
+    running?.channel.callEnded();
+    return running?.request;
   }
 
   private hangUp(): void {
-    this.client?.close();
-    this.client = undefined;
+    this.channel?.retire();
+    this.channel = undefined;
   }
 }
 
@@ -125,9 +89,7 @@ function targetOf({ ip, port }: Endpoint): string {
 export function grpcTransports(settings: TransportSettings): TransportMaker {
   const context = wantsTls(settings) ? contextFor(settings) : undefined;
   return (endpoint, reuse) => {
-    const credentials = context
-      ? new DialerCredentials(new TlsDialer(endpoint, settings, context, ["h2"]))
-      : ChannelCredentials.createInsecure();
+    const dialer = context && new TlsDialer(endpoint, settings, context, ["h2"]);
     const identity = identityOf(endpoint, settings);
     const options = {
       "grpc.default_authority": endpoint.port === 0 ? identity : joinHostPort(identity, endpoint.port),
@@ -140,6 +102,6 @@ export function grpcTransports(settings: TransportSettings): TransportMaker {
       "grpc.enable_http_proxy": 0,
       "grpc.enable_channelz": 0,
     };
-    return { stream: new GrpcTransport(() => new Client(targetOf(endpoint), credentials, options), reuse("grpc")) };
+    return { stream: new GrpcTransport(() => new GrpcChannel(targetOf(endpoint), options, dialer), reuse("grpc")) };
   };
 }
