@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import packet from "dns-packet";
 import { describe, expect, test } from "vitest";
-import { missing, which } from "../../test/support/tools.ts";
+import { missing, missingDnspython, PYTHON, which } from "../../test/support/tools.ts";
 import { canonicalRdata, Msg, ParseError, RR, registerType, typeCode, typeName } from "../index.ts";
 import { SAMPLES } from "../testdata/samples.ts";
 import { TABLE } from "./table.ts";
@@ -26,7 +26,6 @@ test.each(SAMPLES)("%s %s survives text, object and wire", (type, data) => {
 describe("other implementations", () => {
   // dnspython has no text for these, or, for TKEY, one of its own.
   const LDNS_TYPES = ["KEY", "MB", "MD", "MF", "MG", "MINFO", "MR", "SIG", "TKEY"];
-  const python = ["/usr/bin/python3", "python3"].find((path) => spawnSync(path, ["-c", "import dns"]).status === 0);
   const SCRIPT = `
 import json, sys, dns.rdata
 def forms(kind, text):
@@ -34,9 +33,9 @@ def forms(kind, text):
     return [data.to_wire().hex(), data.to_text(), data.to_digestable().hex()]
 print(json.dumps([forms(*sample) for sample in json.load(sys.stdin)]))`;
 
-  test.skipIf(!python && missing("dnspython"))("dnspython reads our text as we do, and we read its", () => {
+  test.skipIf(missingDnspython())("dnspython reads our text as we do, and we read its", () => {
     const samples = SAMPLES.filter(([type]) => !LDNS_TYPES.includes(type));
-    const results = JSON.parse(execFileSync(python, ["-c", SCRIPT], { input: JSON.stringify(samples) }));
+    const results = JSON.parse(execFileSync(PYTHON, ["-c", SCRIPT], { input: JSON.stringify(samples) }));
     for (const [index, [type, data]] of samples.entries()) {
       const [wire, text, canonical] = results[index];
       expect(hex(type, data), `${type} ${data}`).toBe(wire);

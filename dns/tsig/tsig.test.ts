@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { missing } from "../../test/support/tools.ts";
+import { missingDnspython, PYTHON } from "../../test/support/tools.ts";
 import { hmacKey, Msg, Rcode, TsigSession, Type, verifyQuery } from "../index.ts";
 import { attachTsig, detachTsig } from "./record.ts";
 
@@ -114,7 +114,7 @@ test.each([
 });
 
 // Verifies each query, and answers in four messages of which the middle two are unsigned.
-const PYTHON = `
+const SCRIPT = `
 import json, sys, dns.message, dns.tsig
 out = []
 for algorithm, text in json.load(sys.stdin):
@@ -133,13 +133,13 @@ for algorithm, text in json.load(sys.stdin):
     out.append([wire.hex() for wire in wires])
 print(json.dumps(out))`;
 
-test.skipIf(missing("python3"))("agrees with dnspython on every algorithm, over unsigned messages too", () => {
+test.skipIf(missingDnspython())("agrees with dnspython on every algorithm, over unsigned messages too", () => {
   const hashes = ["md5", "sha1", "sha224", "sha256", "sha256-128", "sha384", "sha384-192", "sha512", "sha512-256"];
   const clients = hashes.map((hash) => new TsigSession(hmacKey(KEY.name, SECRET, { algorithm: `hmac-${hash}` })));
   const input = JSON.stringify(
     clients.map((client) => [client.key.algorithm, client.sign(QUERY).wire.toString("hex")]),
   );
-  const replies = JSON.parse(execFileSync("/usr/bin/python3", ["-c", PYTHON], { input, encoding: "utf8" }));
+  const replies = JSON.parse(execFileSync(PYTHON, ["-c", SCRIPT], { input, encoding: "utf8" }));
   for (const [i, client] of clients.entries()) {
     const states = replies[i].map((hex) => client.verify(Msg.parse(Buffer.from(hex, "hex"))) && client.isVerified);
     expect(states).toEqual([true, false, false, true]);

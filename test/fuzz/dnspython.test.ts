@@ -5,10 +5,9 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { SAMPLES } from "../../dns/testdata/samples.ts";
 import { ROOT } from "../support/repository.ts";
-import { missing } from "../support/tools.ts";
+import { missingDnspython, PYTHON } from "../support/tools.ts";
 import { damaged, damagedBytes, runs, unlessRefused } from "./damage.ts";
 
-const python = ["/usr/bin/python3", "python3"].find((path) => spawnSync(path, ["-c", "import dns"]).status === 0);
 const TYPES = "A AAAA CAA CNAME DNAME DNSKEY DS HINFO HTTPS MX NAPTR NS NSEC PTR SRV SSHFP SVCB TLSA TXT".split(" ");
 const sample = fc.constantFrom(...SAMPLES.filter(([type]) => TYPES.includes(type)).map((words) => words.join(" ")));
 const owner = fc.constantFrom("@", "www", "*.Www", "a\\.b", "\\000\\255", "a\\ b", "_x.example.org.");
@@ -21,7 +20,7 @@ function row({ name, ttl, type, rdata }) {
 async function compare(kind, sound, broken, read) {
   const inputs = [...sound, ...broken];
   const options = { input: JSON.stringify(inputs), maxBuffer: 2 ** 28 };
-  const theirs = JSON.parse(execFileSync(python, [join(ROOT, "test/fuzz/dnspython.py"), kind], options));
+  const theirs = JSON.parse(execFileSync(PYTHON, [join(ROOT, "test/fuzz/dnspython.py"), kind], options));
   let compared = 0;
   for (const [index, input] of inputs.entries()) {
     const ours = (await read(input))?.map(row);
@@ -32,7 +31,7 @@ async function compare(kind, sound, broken, read) {
   expect(compared).toBeGreaterThan(sound.length + broken.length / 50);
 }
 
-describe.skipIf(!python && missing("dnspython"))("dnspython finds the same records", () => {
+describe.skipIf(missingDnspython())("dnspython finds the same records", () => {
   test("in messages", async () => {
     const record = fc
       .tuple(owner, sample)

@@ -1,4 +1,4 @@
-import { execFile } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
@@ -15,6 +15,14 @@ export function missing(...tools) {
   const absent = tools.filter((tool) => !which(tool));
   if (absent.length > 0 && process.env.CI) throw new Error(`CI needs ${absent.join(" and ")}`);
   return absent.length > 0;
+}
+
+/** Debian's, which is the one that has python3-dnspython. */
+export const PYTHON = "/usr/bin/python3";
+
+/** As `missing`. A bare `import dns` would find this repository's own folder. */
+export function missingDnspython() {
+  return spawnSync(PYTHON, ["-c", "import dns.message"]).status !== 0 && missing("python3-dnspython");
 }
 
 /** Runs a program to its end and gives its standard output. Rejects if it exits with an error. */
