@@ -63,3 +63,10 @@ test("a flush gives up on a reader that never reads", async () => {
   await vi.advanceTimersByTimeAsync(2000);
   expect(await flushed).toBe(false);
 });
+
+test("a small batch holds no more memory than its own bytes", async () => {
+  const { sink, taken, text } = rig();
+  sink.write("é\n");
+  await sink.flush();
+  expect([text(), taken[0].buffer.byteLength]).toEqual(["é\n", 3]);
+});

@@ -85,7 +85,9 @@ export class BufferedSink implements LogSink {
 
   private enqueue(): void {
     if (this.batch === "") return;
-    const bytes = Buffer.from(this.batch);
+    // `Buffer.from` would cut a small batch from a pool, and pin all 8 KiB of that for as long as the batch waits.
+    const bytes = Buffer.allocUnsafeSlow(Buffer.byteLength(this.batch));
+    bytes.write(this.batch);
     this.batch = "";
     if (this.waiting + bytes.length > MAX_WAITING) {
       this.dropped += countLines(bytes);

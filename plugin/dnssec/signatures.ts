@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { canonicalRdata, type RR, SingleFlight, signRRsetAsync, Type } from "coredns-ts/dns";
 import { LRUCache } from "lru-cache";
+import { unpooledRecord } from "../pkg/unpooled.ts";
 import type { SignedZone } from "./keys.ts";
 import type { RRset } from "./plan.ts";
 
@@ -88,16 +89,11 @@ export class Signatures {
       const validity = { inception: madeAt - BACKDATED, expiration: madeAt + VALID_FOR };
       const records = set.records.map((rr) => rr.with({ ttl }));
       const rrsigs = await Promise.all(zone.keysFor(set.type).map((key) => signRRsetAsync(records, key, validity)));
-      const signed = { rrsigs: rrsigs.map(unpooled), ttl, madeAt };
+      const signed = { rrsigs: rrsigs.map(unpooledRecord), ttl, madeAt };
       this.cache.set(digest, signed);
       return signed;
     } finally {
       this.pending--;
     }
   }
-}
-
-/** A small buffer that is kept for days would pin the whole pool that it was cut from. */
-function unpooled(rr: RR): RR {
-  return rr.with({ rdata: Buffer.alloc(rr.rdata.length, rr.rdata) });
 }

@@ -1,4 +1,5 @@
 import { encodeName, isSubdomain, normalizeName, type RR, Type } from "coredns-ts/dns";
+import { unpooled } from "../unpooled.ts";
 import type { Contents } from "./contents.ts";
 import { Changes } from "./difference.ts";
 import { Draft, malformed, rdataKey, unfit } from "./draft.ts";
@@ -106,7 +107,7 @@ export function* applyChange(contents: Contents, soa: RR, change: ZoneChange): W
   const touched = new Touched(contents);
   const changes = new Changes();
   for (const [owner, edit] of yield* byOwner(contents.table.origin.name, soa, change)) {
-    const path = touched.pathTo(encodeName(edit.added[0]?.name ?? owner));
+    const path = touched.pathTo(unpooled(encodeName(edit.added[0]?.name ?? owner)));
     const before = path[path.length - 1];
     const after = before.with(edited(owner, before.records(), edit, path.length === 1), 0, before.children);
     if (path.length === 1 && !after.has(Type.SOA)) throw new ZoneError(`the zone ${owner} would have no SOA record`);

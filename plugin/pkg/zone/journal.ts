@@ -1,5 +1,6 @@
 import type { ZoneDifference } from "coredns-ts";
 import { isNewerSerial, RR } from "coredns-ts/dns";
+import { unpooledRecord } from "../unpooled.ts";
 
 const MAX_STEPS = 1000;
 export const MAX_JOURNAL_BYTES = 16 * 2 ** 20;
@@ -18,6 +19,15 @@ export function withSerial(soa: RR, serial: number): RR {
   const data = soa.as("SOA");
   if (!data) throw new TypeError(`${soa} is no SOA record`);
   return RR.from({ type: "SOA", name: soa.name, ttl: soa.ttl, data: { ...data, serial } });
+}
+
+function toKeep({ from, deleted, to, added }: ZoneDifference): ZoneDifference {
+  return {
+    from: unpooledRecord(from),
+    deleted: deleted.map(unpooledRecord),
+    to: unpooledRecord(to),
+    added: added.map(unpooledRecord),
+  };
 }
 
 interface Step {
@@ -39,7 +49,9 @@ export class Journal {
     const serial = serialOf(from);
     // Unless the serial rises, it no longer tells which records a secondary has.
     if (!isNewerSerial(serialOf(to), serial)) return new Journal();
-    const step = { serial, weight: weightOf([from, to]) + weightOf(deleted) + weightOf(added), difference };
+    const ownWeight = weightOf([from, to]) + weightOf(deleted) + weightOf(added);
+    if (ownWeight > MAX_JOURNAL_BYTES) return new Journal();
+    const step = { serial, weight: ownWeight, difference: toKeep(difference) };
     const steps = [...this.steps, step];
     let weight = this.weight + step.weight;
     while (steps.length > MAX_STEPS || weight > MAX_JOURNAL_BYTES) weight -= steps.shift()?.weight ?? 0;

@@ -148,3 +148,11 @@ test.each(["during", "after"])("a large change that is set %s a compaction is ca
   await store.settled();
   expect(texts(store.zone.records())).toEqual(texts(early));
 });
+
+test("what a change leaves in the zone and its journal pins no buffer pool", () => {
+  const zone = zoneOf([rr("old TXT x")]).apply({ deleted: [rr("old TXT x")], added: [rr("new TXT y")], to: soa(2) });
+  const [{ from, deleted, to, added }] = zone.differencesSince(1);
+  const { name } = zone.contents.find(encodeName(`new.${ORIGIN}`), 0);
+  const kept = [name, ...[from, ...deleted, to, ...added].map(({ rdata }) => rdata)];
+  expect(kept.map(({ buffer }) => buffer.byteLength)).toEqual(kept.map(({ length }) => length));
+});
