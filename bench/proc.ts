@@ -15,7 +15,7 @@ const read = (path: string): string => unlessGone(() => readFileSync(`/proc/${pa
 const field = (pid: string, name: string): string =>
   new RegExp(`^${name}:\\s*(\\S+)`, "m").exec(read(`${pid}/status`))?.[1] ?? "0";
 
-function family(pid: number): string[] {
+export function family(pid: number): string[] {
   const all = readdirSync("/proc").filter((entry) => /^\d+$/.test(entry));
   const parents = all.map((entry) => field(entry, "PPid"));
   const members = [String(pid)];
@@ -43,6 +43,10 @@ export function cpuClock(pid: number): () => number {
 
 export function residentBytes(pid: number): number {
   return family(pid).reduce((sum, member) => sum + 1024 * Number(field(member, "VmRSS")), 0);
+}
+
+export function openDescriptors(pid: number): number {
+  return family(pid).reduce((sum, member) => sum + unlessGone(() => readdirSync(`/proc/${member}/fd`), []).length, 0);
 }
 
 export function allowedCores(): number[] {

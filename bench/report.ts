@@ -13,7 +13,7 @@ const COLUMNS: readonly [title: string, value: (figures: Figures) => number, dig
   ["Resident MB", (f) => f.memory / 1e6, 1],
 ];
 
-function table([head, ...body]: readonly string[][]): string {
+export function table([head, ...body]: readonly string[][]): string {
   const widths = head.map((title, i) => Math.max(title.length, ...body.map((row) => row[i].length)));
   const rule = widths.map((width, i) => (i === 0 ? "-" : ":").padStart(width, "-"));
   const pad = (cell: string, i: number): string => (i === 0 ? cell.padEnd(widths[i]) : cell.padStart(widths[i]));
