@@ -1,4 +1,4 @@
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFileSync } from "node:child_process";
 import packet from "dns-packet";
 import { describe, expect, test } from "vitest";
 import { missing, missingDnspython, PYTHON, which } from "../../test/support/tools.ts";

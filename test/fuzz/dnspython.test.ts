@@ -1,4 +1,4 @@
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { encodeName, Msg, ParseError, parseZone, Type, WireError } from "coredns-ts/dns";
 import fc from "fast-check";
