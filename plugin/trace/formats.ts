@@ -1,5 +1,6 @@
 import { type HrTime, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-base";
+import { datadogTraces } from "./datadog.ts";
 
 export type Serializer = (spans: ReadableSpan[]) => string | Uint8Array | undefined;
 
@@ -7,8 +8,9 @@ export type Serializer = (spans: ReadableSpan[]) => string | Uint8Array | undefi
 export interface Format {
   readonly port: number;
   readonly path: string;
+  readonly method: "POST" | "PUT";
   readonly contentType: string;
-  load(): Serializer | Promise<Serializer>;
+  load(analyticsRate: number | undefined): Serializer | Promise<Serializer>;
 }
 
 function microseconds([seconds, nanoseconds]: HrTime): number {
@@ -36,16 +38,28 @@ export const FORMATS = {
   zipkin: {
     port: 9411,
     path: "/api/v2/spans",
+    method: "POST",
     contentType: "application/json",
     load: (): Serializer => (spans) => JSON.stringify(spans.map(zipkinSpan)),
   },
   otlp: {
     port: 4318,
     path: "/v1/traces",
+    method: "POST",
     contentType: "application/x-protobuf",
     async load(): Promise<Serializer> {
       const { ProtobufTraceSerializer } = await import("@opentelemetry/otlp-transformer");
       return (spans) => ProtobufTraceSerializer.serializeRequest(spans);
     },
+  },
+  datadog: {
+    port: 8126,
+    path: "/v0.3/traces",
+    method: "PUT",
+    contentType: "application/json",
+    load:
+      (analyticsRate): Serializer =>
+      (spans) =>
+        datadogTraces(spans, analyticsRate),
   },
 } as const satisfies Record<string, Format>;

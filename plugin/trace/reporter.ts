@@ -10,6 +10,7 @@ const COMPLAIN_EVERY_MS = 10_000;
 
 export interface Collector {
   readonly url: URL;
+  readonly method: string;
   readonly contentType: string;
   readonly serialize: Serializer;
 }
@@ -22,10 +23,14 @@ export interface Batching {
   intervalMs: number;
 }
 
-function post({ url, contentType, serialize }: Collector, spans: ReadableSpan[], signal: AbortSignal): Promise<void> {
+function post(
+  { url, method, contentType, serialize }: Collector,
+  spans: ReadableSpan[],
+  signal: AbortSignal,
+): Promise<void> {
   return new Promise((resolve, reject) => {
     const send = url.protocol === "https:" ? requestHttps : requestHttp;
-    const request = send(url, { method: "POST", headers: { "content-type": contentType }, signal }, (response) => {
+    const request = send(url, { method, headers: { "content-type": contentType }, signal }, (response) => {
       const { statusCode = 0 } = response;
       response.on("error", reject).resume();
       response.on("end", () => (statusCode < 300 ? resolve() : reject(new Error(`HTTP status ${statusCode}`))));

@@ -7,10 +7,8 @@ import { type Batching, Reporter } from "./reporter.ts";
 import { Trace, Traced } from "./trace.ts";
 
 const SPANS = { min: 1, max: 1_000_000 };
-const NO_DATADOG = `Datadog's own protocol is not supported; turn on the agent's OTLP receiver and use "trace otlp HOST:4318"`;
 
 function readFormat(directive: Directive): Format {
-  if (directive.accept("datadog")) throw directive.error(NO_DATADOG);
   const isNamed = directive.remaining > 1 || Object.hasOwn(FORMATS, directive.peek() ?? "");
   return isNamed ? directive.pick<Format>(FORMATS) : FORMATS.zipkin;
 }
@@ -39,18 +37,20 @@ export async function setup(c: Controller): Promise<void> {
   const url = readUrl(directive, format);
   const config = { every: 1, service: "coredns" };
   const batching = { backlog: 1000, size: 100, intervalMs: 1000 };
+  let analyticsRate: number | undefined;
   directive.options({
     every: (o) => (config.every = o.integer({ min: 1 })),
     service: (o) => (config.service = o.string("a name")),
     client_server: () => c.log.warning('"client_server" has no effect: every trace begins at this server'),
     datadog_analytics_rate: (o) => {
-      throw o.error(`"datadog_analytics_rate": ${NO_DATADOG}`);
+      if (format !== FORMATS.datadog) throw o.error('this option needs "trace datadog"');
+      analyticsRate = o.number({ min: 0, max: 1 });
     },
     ...batchingOptions(batching, ""),
     ...batchingOptions(batching, "zipkin_"),
   });
 
-  const collector = { url, contentType: format.contentType, serialize: await format.load() };
+  const collector = { ...format, url, serialize: await format.load(analyticsRate) };
   const reporter = new Reporter(collector, batching, c.log);
   // It is never registered, so a program that embeds the server keeps its own OpenTelemetry to itself.
   const provider = new BasicTracerProvider({

@@ -9,7 +9,7 @@ const backend = answering((r) => ({ answers: [{ type: "A", name: r.qname, ttl: 6
 async function collector(isSilent = false) {
   const posts = [];
   const server = createServer(async (request, response) => {
-    posts.push({ path: request.url, body: await buffer(request) });
+    posts.push({ method: request.method, path: request.url, body: await buffer(request) });
     if (!isSilent) response.end();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -37,6 +37,29 @@ test("speaks OTLP, and publishes the trace's ID", async () => {
   expect([posts[0].path, posts[0].body.includes(Buffer.from(id, "hex"))]).toEqual(["/v1/traces", true]);
 });
 
+test("gives Datadog's agent a list for each trace, with whole 64-bit IDs", async () => {
+  const { posts, address } = await collector();
+  const trace = `trace datadog ${address} {\n datadog_analytics_rate 0.5\n max_batch_interval 1m\n}`;
+  const server = await serve(`. {\n ${trace}\n metadata\n log . id={/trace/traceid}\n whoami\n}`);
+  for (const name of ["a", "b"]) await server.ask(`${name}.example.org`);
+  const [, id] = /id=\w{16}(\w{16})/.exec(await server.logged(/id=/));
+  await server.stop();
+  const [{ method, path, body }] = posts;
+  const traces = JSON.parse(body);
+  expect([method, path, traces.length]).toEqual(["PUT", "/v0.3/traces", 2]);
+  expect(String(body)).toContain(`"trace_id":${BigInt(`0x${id}`)},`);
+  expect(traces[0]).toMatchObject([
+    { name: "whoami", parent_id: traces[0][1].span_id },
+    { name: "log", parent_id: traces[0][2].span_id },
+    {
+      parent_id: 0,
+      service: "coredns",
+      meta: { "coredns.io/name": "a.example.org." },
+      metrics: { "_dd1.sr.eausr": 0.5 },
+    },
+  ]);
+});
+
 test("a silent collector costs spans, and does not keep the server from stopping", async () => {
   const { address } = await collector(true);
   const server = await serve(`. {\n trace ${address} {\n zipkin_max_backlog_size 4\n}\n whoami\n}`);
@@ -47,6 +70,6 @@ test("a silent collector costs spans, and does not keep the server from stopping
 });
 
 test.each([
-  ["datadog 127.0.0.1:1", 'use "trace otlp'],
+  ["127.0.0.1:1 { datadog_analytics_rate 1 }", 'needs "trace datadog"'],
   ["zipkn 127.0.0.1:1", 'did you mean "zipkin"'],
 ])("refuses trace %s", (text, error) => expect(serve(`. { trace ${text} }`)).rejects.toThrow(error));
