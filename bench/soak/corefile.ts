@@ -5,7 +5,7 @@ export const HOSTS = 50;
 export const KEY = { name: "soak.", secret: Buffer.alloc(32, 1).toString("base64") };
 export const RELAYS = ["tls", "https", "grpc"] as const;
 /** Long lines fill the pipe, and the server's buffer behind it, in seconds. */
-const PADDING = "x".repeat(12_000);
+const PADDING = "x".repeat(24_000);
 
 export interface Layout {
   readonly ports: Ports;

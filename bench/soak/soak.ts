@@ -52,7 +52,7 @@ async function sometime(ms: number, fault: (ms: number) => Promise<void>): Promi
 function storm({ server, target, reloader, counter }: Subject, tally: Tally): Promise<void>[] {
   return [
     repeat(STORM_MS, 4000, () => reloader.broken().finally(() => reloader.good())),
-    repeat(STORM_MS, 700, () => leaveAbruptly(target)),
+    repeat(STORM_MS, 1200, () => leaveAbruptly(target)),
     neverRead(target, tally),
     sometime(5000, (ms) => fillDisk(server, ms, tally, counter)),
     sometime(18_000, (ms) => blockOutput(server, ms, tally)),

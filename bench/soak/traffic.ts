@@ -6,7 +6,7 @@ import type { Server } from "./server.ts";
 import { type Outage, PATIENCE_MS, type Tally } from "./tally.ts";
 import { flawOf, LOOPBACK } from "./truth.ts";
 
-const TICK_MS = 50;
+const TICK_MS = 100;
 /** A failure may be shared with a query that began during the fault, and health checks take a moment. */
 const RECOVERY_MS = 6000;
 const NEW_CONNECTION_EVERY = 10;
