@@ -1,6 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, lstat, open, stat } from "node:fs/promises";
 import { BufferedSink, type Logger, messageOf, type Resource } from "coredns-ts";
+import { CutLine, NEWLINE } from "./cut-line.ts";
 import { prune, type Retention, rotate } from "./rotation.ts";
 
 const { O_WRONLY, O_CREAT, O_APPEND, O_NONBLOCK } = constants;
@@ -8,7 +9,6 @@ const { O_WRONLY, O_CREAT, O_APPEND, O_NONBLOCK } = constants;
 const OPEN_FLAGS = O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK;
 /** A query log tells who looked for what. */
 const MODE = 0o640;
-const NEWLINE = 0x0a;
 const PRUNE_EVERY_MS = 60_000;
 
 interface Opened {
@@ -32,7 +32,7 @@ export class LogFile implements Resource {
   private opened: Opened | undefined = undefined;
   private isClosed = false;
   /** A full disk can cut a line short. Its rest belongs in the same file. */
-  private isMidLine = false;
+  private readonly cut = new CutLine();
   private prunedAt = Number.NEGATIVE_INFINITY;
   /** The kinds of work whose failure is logged already. */
   private readonly failing = new Set<string>();
@@ -76,15 +76,14 @@ export class LogFile implements Resource {
   private async write(bytes: Buffer): Promise<number> {
     if (this.isClosed) return bytes.length;
     try {
-      const { handle, room } = await this.makeRoom(wholeLines(bytes, 0));
-      const { bytesWritten } = await handle.write(
-        bytes,
-        0,
-        room < bytes.length ? wholeLines(bytes, room) : bytes.length,
-      );
-      if (bytesWritten > 0) this.isMidLine = bytes[bytesWritten - 1] !== NEWLINE;
+      const { handle, stats, room } = await this.makeRoom(wholeLines(bytes, 0));
+      const lines = room < bytes.length ? bytes.subarray(0, wholeLines(bytes, room)) : bytes;
+      const mending = await this.cut.mending(this.path, stats, this.failing.has("write to"));
+      const { bytesWritten } = await handle.write(mending.length > 0 ? Buffer.concat([mending, lines]) : lines);
+      const taken = Math.max(0, bytesWritten - mending.length);
+      this.cut.took(lines.subarray(0, taken), stats.size + bytesWritten);
       if (this.failing.delete("write to")) this.log.info(`writing to ${this.path} works again`);
-      return bytesWritten;
+      return taken;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== "EAGAIN") this.reportOnce("write to", error);
       throw error;
@@ -92,15 +91,17 @@ export class LogFile implements Resource {
   }
 
   /** The file to write to, rotated first if it has less room than is needed. */
-  private async makeRoom(needed: number): Promise<{ handle: FileHandle; room: number }> {
+  private async makeRoom(needed: number): Promise<{ handle: FileHandle; stats: Stats; room: number }> {
     const { handle, stats, isPlain } = await this.follow();
     const limit = (isPlain && this.retention?.size) || Number.POSITIVE_INFINITY;
-    if (stats.size === 0 || stats.size + needed <= limit || this.isMidLine) return { handle, room: limit - stats.size };
+    if (stats.size === 0 || stats.size + needed <= limit || this.cut.isOpen)
+      return { handle, stats, room: limit - stats.size };
     // A file that grows too large is better than lines that are lost.
-    if (!(await this.attempt("rotate", () => rotate(this.path)))) return { handle, room: Number.POSITIVE_INFINITY };
+    if (!(await this.attempt("rotate", () => rotate(this.path))))
+      return { handle, stats, room: Number.POSITIVE_INFINITY };
     await this.prune();
     const fresh = await this.reopen();
-    return { handle: fresh.handle, room: limit - fresh.stats.size };
+    return { ...fresh, room: limit - fresh.stats.size };
   }
 
   /** The file that has the name now, with its present size. */
