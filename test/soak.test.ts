@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { Msg, Rcode, Type } from "../../dns/index.ts";
-import { flawOf, trueReply } from "./truth.ts";
+import { flawOf, trueReply } from "../bench/soak/truth.ts";
+import { Msg, Rcode, Type } from "../dns/index.ts";
 
 const query = Msg.query("Host1.example.net.", Type.A, { id: 1 });
 const truth = trueReply(query);
