@@ -92,7 +92,8 @@ function groupAt(bytes: Uint8Array, start: number, group: number): number {
   return (bytes[start + 2 * group] << 8) | bytes[start + 2 * group + 1];
 }
 
-function isMapped(bytes: Uint8Array, start = 0): boolean {
+/** Whether an IPv6 address stands for an IPv4 one (RFC 4291, section 2.5.5.2). */
+export function isMapped(bytes: Uint8Array, start = 0): boolean {
   for (let i = 0; i < MAPPED_PREFIX.length; i++) if (bytes[start + i] !== MAPPED_PREFIX[i]) return false;
   return true;
 }

@@ -1,10 +1,10 @@
 import { copyBytes, lowerByte } from "./bytes.ts";
 import { ParseError, quote, WireError } from "./errors.ts";
+import { HEADER_SIZE } from "./header.ts";
 
 export const MAX_NAME = 255;
 export const MAX_LABEL = 63;
 const MAX_POINTERS = 127;
-const HEADER_SIZE = 12;
 export const POINTER = 0xc0;
 
 const DOT = 0x2e;

@@ -1,8 +1,10 @@
 // The PROXY protocol, by which a load balancer says whom it speaks for.
+
 import { formatIP, parseIP } from "../../dns/index.ts";
 import type { Client } from "../../request/writer.ts";
 import type { ProxiedClient, ProxyProtocolSettings } from "../contract/settings.ts";
-import { plainAddress, startsWith } from "./socket.ts";
+import { plain } from "../udp/address.ts";
+import { startsWith } from "./socket.ts";
 
 const V1_SIGNATURE = Buffer.from("PROXY ");
 const V1_MAX_SIZE = 107;
@@ -25,7 +27,7 @@ export interface ProxyHeader {
 type Reading = ProxyHeader | "absent" | "broken" | undefined;
 
 function sourceAt(address: Uint8Array, port: number): ProxiedClient {
-  const ip = plainAddress(formatIP(address));
+  const ip = plain(formatIP(address));
   return { ip, port, family: ip.includes(":") ? 2 : 1 };
 }
 

@@ -2,21 +2,17 @@ import { once } from "node:events";
 import type { AddressInfo, Server, Socket } from "node:net";
 import type { Client, Transport } from "../../request/writer.ts";
 import type { Logger } from "../log/logger.ts";
+import { plain } from "../udp/address.ts";
 
 const BACKLOG = 4096;
-
-/** An address without the IPv4-mapped prefix that a dual-stack socket adds, and without a zone. */
-export function plainAddress(address: string): string {
-  return address.replace(/^::ffff:(?=\d+\.)|%.*$/g, "");
-}
 
 /** Who is at the other end. Undefined if they have left already. */
 export function socketClient(socket: Socket, transport: Transport): Client | undefined {
   const { remoteAddress, remotePort, localAddress, localPort } = socket;
   if (!remoteAddress || !remotePort || !localAddress || !localPort) return undefined;
-  const ip = plainAddress(remoteAddress);
+  const ip = plain(remoteAddress);
   const family = ip.includes(":") ? 2 : 1;
-  return { ip, port: remotePort, family, localIP: plainAddress(localAddress), localPort, proto: "tcp", transport };
+  return { ip, port: remotePort, family, localIP: plain(localAddress), localPort, proto: "tcp", transport };
 }
 
 /**

@@ -2,8 +2,9 @@ import { SocketAddress } from "node:net";
 import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getSystemErrorName } from "node:util";
+import { formatIP, isMapped } from "../../dns/ip.ts";
 import { loadAddon } from "./addon.ts";
-import { formatIPv4, formatIPv6, isMapped, isWildcard, plain } from "./address.ts";
+import { formatIPv6, isWildcard, plain } from "./address.ts";
 import { MAX_LENGTH, Mailbox, type Recipient, type Slab } from "./mailbox.ts";
 import {
   asError,
@@ -39,7 +40,9 @@ class Peer implements UdpPeer {
   get ip(): string {
     const { bytes } = this.slab;
     const at = this.route * 4;
-    return (this.text ??= this.listener.ipv6 ? formatIPv6(bytes, at + IPV6) : formatIPv4(bytes, at + IPV4));
+    return (this.text ??= this.listener.ipv6
+      ? formatIPv6(bytes, at + IPV6)
+      : formatIP(bytes, at + IPV4, at + IPV4 + 4));
   }
 
   get port(): number {
