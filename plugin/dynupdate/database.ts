@@ -1,6 +1,7 @@
 import { rm } from "node:fs/promises";
 import { messageOf, type Resource } from "coredns-ts";
 import { Rcode } from "coredns-ts/dns";
+import { Turns } from "../pkg/turns.ts";
 import { type Zone, ZoneStore } from "../pkg/zone/index.ts";
 import { changeEntry } from "./format.ts";
 import { Lock } from "./lock.ts";
@@ -31,7 +32,7 @@ export class Database implements Resource {
   private file: LogFile | undefined;
   /** True from when the file is made until a configuration serves it. */
   private isProvisional = false;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
   private waiting = 0;
   private compaction: Promise<void> | undefined;
   /** The entries that the snapshot which is being written lacks. */
@@ -73,7 +74,7 @@ export class Database implements Resource {
     this.store.close();
     try {
       // The update that has its turn may yet begin a compaction.
-      await this.turn;
+      await this.turns.idle();
       await this.compaction;
       await this.file?.close();
       if (this.isProvisional) await rm(this.sources.path, { force: true });
@@ -86,7 +87,7 @@ export class Database implements Resource {
   async update(plan: (zone: Zone) => Change | undefined, limit: Usage): Promise<Change | undefined> {
     if (this.waiting >= MAX_WAITING) throw new Error(`${MAX_WAITING} updates are waiting already`);
     this.waiting++;
-    return this.inTurn(() => this.commit(plan, limit)).finally(() => this.waiting--);
+    return this.turns.take(() => this.commit(plan, limit)).finally(() => this.waiting--);
   }
 
   private get zone(): Zone {
@@ -106,12 +107,6 @@ export class Database implements Resource {
     await file.publish([]);
     this.isProvisional = true;
     return file;
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.turn.then(work);
-    this.turn = result.catch(() => {});
-    return result;
   }
 
   private async commit(plan: (zone: Zone) => Change | undefined, limit: Usage): Promise<Change | undefined> {
@@ -146,7 +141,7 @@ export class Database implements Resource {
     this.tail = tail;
     try {
       const draft = await LogFile.draft(path, this.zone, this.closing.signal, old);
-      await this.inTurn(async () => {
+      await this.turns.take(async () => {
         await draft.publish(tail);
         this.file = draft;
       });

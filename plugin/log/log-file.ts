@@ -1,6 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, lstat, open, stat } from "node:fs/promises";
 import { BufferedSink, type Logger, messageOf, type Resource } from "coredns-ts";
+import { Turns } from "../pkg/turns.ts";
 import { CutLine, NEWLINE } from "./cut-line.ts";
 import { prune, type Retention, rotate } from "./rotation.ts";
 
@@ -36,13 +37,13 @@ export class LogFile implements Resource {
   private prunedAt = Number.NEGATIVE_INFINITY;
   /** The kinds of work whose failure is logged already. */
   private readonly failing = new Set<string>();
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
 
   constructor(
     private readonly path: string,
     private readonly log: Logger,
   ) {
-    const destination = { write: (bytes: Buffer) => this.inTurn(() => this.write(bytes)) };
+    const destination = { write: (bytes: Buffer) => this.turns.take(() => this.write(bytes)) };
     this.sink = new BufferedSink(destination, (lines) => this.reportLoss(lines));
   }
 
@@ -54,7 +55,7 @@ export class LogFile implements Resource {
     const lost = await this.sink.close();
     if (lost > 0) this.reportLoss(lost);
     this.isClosed = true;
-    await this.inTurn(async () => this.opened?.handle.close());
+    await this.turns.take(async () => this.opened?.handle.close());
   }
 
   /** Makes this the process that rotates the file, by these limits. */
@@ -65,7 +66,7 @@ export class LogFile implements Resource {
 
   /** Rotates a file that others have filled, and deletes old ones whose time is up. */
   tend(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       if (this.isClosed) return;
       // The next write meets the same error, and reports it.
       await this.makeRoom(1).catch(() => {});
@@ -151,11 +152,5 @@ export class LogFile implements Resource {
 
   private reportLoss(lines: number): void {
     this.log.warning(`${lines} log lines were lost: ${this.path} did not take them`);
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => {});
-    return done;
   }
 }

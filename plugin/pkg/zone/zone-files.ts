@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { type Controller, type Directive, Fallthrough, type Logger } from "coredns-ts";
 import { obsolete } from "../obsolete.ts";
+import { Turns } from "../turns.ts";
 import { type Surroundings, ZoneFile } from "./zone-file.ts";
 
 /** The options that *file* and *auto* share. */
@@ -33,7 +34,7 @@ export class ZoneFiles implements Surroundings {
   readonly signal: AbortSignal;
   private readonly files = new Map<string, ZoneFile>();
   private readonly handover: Handover;
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
 
   static of(c: Controller): ZoneFiles {
     return c.shared("zone files", () => new ZoneFiles(c));
@@ -60,9 +61,7 @@ export class ZoneFiles implements Surroundings {
   }
 
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.queue.then(work);
-    this.queue = Promise.allSettled([result]).then(() => undefined);
-    return result;
+    return this.turns.take(work);
   }
 
   close(file: ZoneFile): void {
